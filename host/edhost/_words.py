@@ -1,8 +1,20 @@
-"""Numbers and lists as short text."""
+"""Numbers, lists and outside text as short text."""
 
 from collections.abc import Sequence
 
 _MOST_NAMED = 6
+
+
+def printable(text: str) -> str:
+    """Outside text as one line that cannot steer a terminal: a line break or ESC is spelled out."""
+    if text.isprintable():
+        return text
+    return "".join(mark if mark.isprintable() else ascii(mark)[1:-1] for mark in text)
+
+
+def printable_lines(text: str) -> str:
+    """For a message of ours that has several lines and quotes outside text."""
+    return "\n".join(map(printable, text.split("\n")))
 
 
 def rounded(value: float, decimals: int = 6) -> float:
