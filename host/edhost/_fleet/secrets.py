@@ -18,8 +18,9 @@ from edhost._fleet.values import Fields, Value
 FILE_NAME = "secrets.yaml"
 KEY_BYTES = 32
 MAX_CERTIFICATES = 8  # every board stores them all
-# An id has no dot, so no node can be taken for this account.
+# An id has no dot, so no node can be taken for these accounts.
 WATCHER = "edhost.watch"
+UPDATER = "edhost.update"
 
 _MAX_TEXT = 4096  # some brokers take a signed token for a password
 _PEM_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----([^-]+)-----END CERTIFICATE-----")
@@ -76,8 +77,16 @@ class Secrets:
         purpose = f"link/{fleet_name}/{min(one, other)}/{max(one, other)}"
         return [derive(key, purpose).hex() for key in (self.key, self.old_key) if key]
 
+    def update_keys(self, fleet: Fleet, node_id: str) -> list[bytes]:
+        """What proves to a node that a change is its owner's, newest first.
+
+        Its config gets the first. Until it has that config, it holds one of the others.
+        """
+        purpose = f"update/{fleet.name}/{node_id}"
+        return [derive(key, purpose) for key in (self.key, self.old_key) if key]
+
     def login(self, fleet_name: str, account: str) -> Login | None:
-        """How a node, named by its id, or the `WATCHER` logs in to the fleet's brokers."""
+        """How a node, named by its id, the `WATCHER` or the `UPDATER` logs in to the brokers."""
         if self.broker_login or not self.broker_secret:
             return self.broker_login
         username = f"{account}@{fleet_name}"
