@@ -13,6 +13,8 @@ from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._scenario.numbers import MARKS, find_mark, read_number
 from edhost._scenario.sheet import Cell, Sheet, fold, read_sheet
 from edhost._scenario.stamps import ORDERS, read_times
+from edhost._scenario.times import UNDATED_MS, Clock
+from edhost._scenario.zones import UTC
 from edhost._words import named
 
 _TIME_HEADINGS = ("timestamp", "datetime", "date/time", "time")
@@ -26,6 +28,10 @@ class Setting(NamedTuple):
         return f"{self.node}.{self.name}"
 
 
+UNMEASURED = Setting("plant", "load")
+"""What the site draws besides its nodes."""
+
+
 @dataclass(frozen=True)
 class Profile:
     """A row's values hold from its time until the next row's."""
@@ -35,6 +41,14 @@ class Profile:
     """The first row's time of day."""
     times_ms: list[int]
     values: dict[Setting, list[float]]
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path]
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(UNDATED_MS + self.start_ms, UTC)
 
     @property
     def end_ms(self) -> int:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from edhost._scenario.numbers import read_number
 from edhost._scenario.sheet import Cell, CellError
-from edhost._scenario.times import DAY_MS, LONGEST_MS, UNITS_MS, parse_amount, parse_clock
+from edhost._scenario.times import LONGEST_MS, UNITS_MS, parse_amount, parse_clock
+from edhost._scenario.zones import DAY_MS
 
 ORDERS = ("day-first", "month-first")
 

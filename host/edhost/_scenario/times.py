@@ -1,12 +1,24 @@
 """Times as a scenario writes them and as its results show them, in whole milliseconds."""
 
 import re
+from dataclasses import dataclass
+from datetime import date, datetime, timezone
 
 from edhost._errors import InputError
 from edhost._fleet.values import Value
+from edhost._scenario.zones import (
+    DAY_MS,
+    EPOCH,
+    MILLISECOND,
+    Zone,
+    first_moment,
+    midnight_ms,
+    named_zone,
+)
 
-DAY_MS = 86_400_000
 LONGEST_MS = 3660 * DAY_MS
+UNDATED_MS = midnight_ms(date(2030, 1, 7))
+"""The day on which a scenario starts if nothing gives it a date: a Monday."""
 
 UNITS_MS = {
     spelling: length_ms
@@ -24,6 +36,48 @@ _AMOUNT = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?)\s*([a
 _CLOCK = re.compile(
     r"([0-9]{1,5})(?::([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?)?\s*(?:([ap])\.? ?m\.?)?"
 )
+_DATED = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})(?:[ T](.*))?")
+
+
+@dataclass(frozen=True)
+class Clock:
+    """The local clock of a scenario, which its profile, its events and its results share."""
+
+    start_utc_ms: int
+    zone: Zone
+
+    @classmethod
+    def undated(cls, zone_name: object = None) -> "Clock":
+        zone = named_zone(str(zone_name or "UTC"))
+        return cls(first_moment(UNDATED_MS, zone), zone)
+
+    @property
+    def start_utc_s(self) -> int:
+        return self.start_utc_ms // 1000
+
+    @property
+    def start_ms(self) -> int:
+        """The time of day at the start."""
+        return self.local_ms(0) % DAY_MS
+
+    @property
+    def first_midnight_ms(self) -> int:
+        return self.local_ms(0) - self.start_ms
+
+    def local_ms(self, elapsed_ms: int) -> int:
+        utc_ms = self.start_utc_ms + elapsed_ms
+        return utc_ms + self.zone(utc_ms)
+
+    def elapsed_ms(self, local_ms: int) -> int:
+        return first_moment(local_ms, self.zone) - self.start_utc_ms
+
+    def local(self, elapsed_ms: int) -> datetime:
+        utc_ms = self.start_utc_ms + elapsed_ms
+        return (EPOCH + utc_ms * MILLISECOND).astimezone(timezone(self.zone(utc_ms) * MILLISECOND))
+
+    def label(self, elapsed_ms: int) -> str:
+        """`18:30:00` on the first day, and `42:30:00` on the second."""
+        return clock(max(0, self.local_ms(elapsed_ms) - self.first_midnight_ms))
 
 
 def parse_amount(text: str, bare_unit_ms: int | None) -> int | None:
@@ -58,19 +112,39 @@ def read_length(value: Value) -> int:
     return length_ms
 
 
-def read_moment(value: Value, start_ms: int) -> int:
-    """A time from the start. `start_ms` is the time of day at which the scenario starts."""
-    clock_ms = parse_clock(_written(value))
-    if clock_ms is None:
-        time_ms = parse_amount(_written(value), 1000)
+def read_moment(value: Value, scenario_clock: Clock | int) -> int:
+    """A time from the start, which may be written as a time of day or with its date."""
+    if isinstance(scenario_clock, int):
+        scenario_clock = Clock(UNDATED_MS + scenario_clock, named_zone("UTC"))
+    text = _written(value).strip()
+    local_ms = _parse_local(text, scenario_clock.first_midnight_ms)
+    if local_ms is None:
+        time_ms = parse_amount(text, 1000)
         if time_ms is None:
             wanted = "a time from the start, such as 90, 5min or 2h, or of day, such as 18:30"
             raise _expected(value, wanted)
         return time_ms
-    if clock_ms < start_ms:
-        cause = f"{clock(clock_ms)} is before the profile starts, at {clock(start_ms)}"
-        raise value.error(f"{cause}; for the next day write {clock(clock_ms + DAY_MS)}")
-    return clock_ms - start_ms
+    if abs(local_ms - scenario_clock.start_utc_ms) > 2 * LONGEST_MS:
+        raise value.error(f"is years from the start, at {scenario_clock.local(0):%Y-%m-%d %H:%M}")
+    time_ms = scenario_clock.elapsed_ms(local_ms)
+    if time_ms >= 0:
+        return time_ms
+    if _DATED.fullmatch(text):
+        raise value.error(f"is before the start, at {scenario_clock.local(0):%Y-%m-%d %H:%M}")
+    clock_ms = local_ms - scenario_clock.first_midnight_ms
+    cause = f"{clock(clock_ms)} is before the profile starts, at {scenario_clock.label(0)}"
+    raise value.error(f"{cause}; for the next day write {clock(clock_ms + DAY_MS)}")
+
+
+def _parse_local(text: str, day_ms: int) -> int | None:
+    """`18:30` on the day that starts at `day_ms`, or `2030-06-21 18:30`."""
+    if match := _DATED.fullmatch(text):
+        try:
+            day_ms, text = midnight_ms(date.fromisoformat(match[1])), match[2] or "0:00"
+        except ValueError:
+            return None
+    clock_ms = parse_clock(text)
+    return None if clock_ms is None else day_ms + clock_ms
 
 
 def clock(time_ms: int) -> str:
