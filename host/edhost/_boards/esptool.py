@@ -8,10 +8,10 @@ import struct
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass
 from pathlib import Path
 
 from edhost._errors import EdhostError
+from edhost._hardware import CHIPS, Chip
 
 CONNECT_ATTEMPTS = 4
 
@@ -20,30 +20,6 @@ _TIMEOUT_S = 600
 _IMAGE_MAGIC = b"\xe9"
 # An application has its description where the bootloader of a whole image has code.
 _APPLICATION_MAGIC = b"\x32\x54\xcd\xab"
-
-
-@dataclass(frozen=True)
-class Chip:
-    name: str
-    image_id: int  # in the header of every image that is built for it
-    offset: int  # where its ROM looks for the bootloader
-
-    @property
-    def download_page(self) -> str:
-        build = self.name.replace("ESP32", "ESP32_GENERIC").replace("-", "_")
-        return f"https://micropython.org/download/{build}/"
-
-
-CHIPS = (
-    Chip("ESP32", 0, 0x1000),
-    Chip("ESP32-S2", 2, 0x1000),
-    Chip("ESP32-S3", 9, 0),
-    Chip("ESP32-C2", 12, 0),
-    Chip("ESP32-C3", 5, 0),
-    Chip("ESP32-C5", 23, 0x2000),
-    Chip("ESP32-C6", 13, 0),
-    Chip("ESP32-P4", 18, 0x2000),
-)
 
 
 def chip_of_image(image: bytes) -> Chip:

@@ -1,16 +1,17 @@
 """Which boards a command is for, and doing one job on all of them at once."""
 
 import os
+import pkgutil
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 from edhost._boards.board import Board, Say
-from edhost._boards.kinds import BOARDS
 from edhost._errors import EdhostError, InputError
 from edhost._fleet.configs import select_nodes
 from edhost._fleet.model import Fleet, Node
+from edhost._hardware import BOARDS, board_reached_by
 
 MAX_AT_ONCE = 16
 
@@ -41,6 +42,11 @@ def select_boards(fleet: Fleet, ids: Sequence[str], port: str | None) -> list[No
     return nodes
 
 
+def board_class(board: str) -> type[Board]:
+    found: type[Board] = pkgutil.resolve_name(BOARDS[board].installer)
+    return found
+
+
 def locate(node: Node) -> tuple[type[Board], str]:
     """The class of a node's board, and where that board is."""
     if node.board is None:
@@ -49,7 +55,7 @@ def locate(node: Node) -> tuple[type[Board], str]:
     place = getattr(node, kind.address)
     if place is None:
         raise EdhostError(f"the fleet file does not say where it is: give it `{kind.address}:`")
-    return kind.load(), place
+    return board_class(node.board), place
 
 
 def for_each(nodes: Sequence[Node], job: Callable[[Node, Say], str], say: Say) -> list[Outcome]:
@@ -102,7 +108,7 @@ def _node_on_port(fleet: Fleet, ids: Sequence[str], port: str) -> Node:
         nodes = [node for node in serial if same_port(node.port, port)] or serial
     if len(nodes) != 1:
         raise InputError(f"--port is for one node: name the one that is on {port}")
-    node = replace(nodes[0], board=nodes[0].board or "esp32", port=port)
+    node = replace(nodes[0], board=nodes[0].board or board_reached_by("port"), port=port)
     if not _is_serial(node.board):
         raise InputError(f"{node.id} is a {node.board} board, which has no use for --port")
     return node

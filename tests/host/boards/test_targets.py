@@ -42,6 +42,15 @@ def test_boards_are_served_at_once_and_a_failure_stops_no_other(bench):
         assert line in result.stderr
 
 
+@pytest.fixture
+def ctrl_c_raises():
+    """A shell's background job inherits an ignored SIGINT, and Python leaves that so."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+@pytest.mark.usefixtures("ctrl_c_raises")
 def test_ctrl_c_ends_each_job_at_its_next_step():
     steps = []
 
