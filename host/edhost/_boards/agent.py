@@ -3,6 +3,7 @@
 import importlib.util
 from pathlib import Path
 
+from edhost._boards import mpy
 from edhost._errors import EdhostError
 
 _LOADER = "edagent/ports/micropython/main.py"
@@ -15,6 +16,14 @@ def agent_sources(*, linux: bool) -> dict[str, bytes]:
     unwanted = _MICROPYTHON_ONLY if linux else (_LOADER, *_LINUX_ONLY)
     sources = package_sources("edagent")
     return {path: data for path, data in sources.items() if not path.startswith(unwanted)}
+
+
+def micropython_agent(bytecode_version: int | None) -> dict[str, bytes]:
+    """The agent for a board that loads this version of bytecode, or else as source."""
+    sources = agent_sources(linux=False)
+    if bytecode_version is not None and bytecode_version == mpy.bytecode_version():
+        return mpy.compile_sources(sources)
+    return sources
 
 
 def loader_source() -> bytes:
