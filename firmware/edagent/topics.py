@@ -14,3 +14,11 @@ def state(fleet: str, node: str) -> str:
 
 def status(fleet: str, node: str) -> str:
     return "ed/%s/node/%s/status" % (fleet, node)
+
+
+def request(fleet: str, node: str) -> str:
+    return "ed/%s/air/%s/request" % (fleet, node)
+
+
+def reply(fleet: str, node: str) -> str:
+    return "ed/%s/air/%s/reply" % (fleet, node)
