@@ -41,6 +41,14 @@ class Condition:
         return self.status == "balanced" and not any(p.is_fault for p in self.problems)
 
     @property
+    def is_metered(self) -> bool:
+        """If so the fleet also serves a load that is no node, and its powers do not add up to 0."""
+        states = (sighting.state for sighting in self.sightings.values())
+        return any(member.metered for member in self.roster.nodes.values()) or any(
+            state and state.delivered is not None for state in states
+        )
+
+    @property
     def setpoints(self) -> list[float]:
         """Of the online nodes that publish theirs."""
         states = [sighting.current for sighting in self.sightings.values()]

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+from edhost._words import printable
+
 _MAX_TEXT = 200
 # Far above any power, price, count or time, and far below where sums and formats go wrong.
 _MAX_NUMBER = 10**15
@@ -10,9 +12,7 @@ _MAX_NUMBER = 10**15
 
 def inert(text: str) -> str:
     """`text`, shortened, as printable ASCII: it cannot move a cursor or begin a new line."""
-    head = text[: _MAX_TEXT + 1]
-    if not (head.isascii() and head.isprintable()):
-        head = "".join(c if " " <= c <= "~" else ascii(c)[1:-1] for c in head)
+    head = printable(text[: _MAX_TEXT + 1]).encode("ascii", "backslashreplace").decode()
     return head if len(head) <= _MAX_TEXT else head[: _MAX_TEXT - 3] + "..."
 
 
@@ -66,6 +66,11 @@ class Fields:
 
     def optional_number(self, key: str) -> float | None:
         return self.number(key) if self.has(key) else None
+
+    def numbers(self, key: str) -> list[float]:
+        """The list under `key`. One that is absent is empty."""
+        items = self._typed(key, "a list of numbers", list) if self.has(key) else []
+        return [Fields({key: item}).number(key) for item in items]
 
     def count(self, key: str) -> int:
         value = int(self._typed(key, "a whole number", int))

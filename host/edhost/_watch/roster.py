@@ -1,6 +1,8 @@
 """What a watcher expects to hear: the fleet file without its coefficients and secrets."""
 
 from dataclasses import dataclass
+from datetime import timezone, tzinfo
+from zoneinfo import ZoneInfo
 
 from edagent import VERSION
 from edhost._fleet.configs import config_digests
@@ -15,6 +17,7 @@ class Member:
     neighbours: tuple[str, ...]
     health_only: bool
     digest: str | None  # of the config that it should have; None if that cannot be known here
+    metered: bool = False
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,15 @@ class Roster:
     firmware: str  # the version that this host would flash
     silence_s: float  # a working node is never quiet for longer
     nodes: dict[str, Member]
+    timezone: str = "UTC"
+
+    @property
+    def zone(self) -> tzinfo:
+        """UTC, if this computer does not know the fleet's."""
+        try:
+            return ZoneInfo(self.timezone)
+        except (LookupError, OSError, ValueError):
+            return timezone.utc
 
 
 def make_roster(fleet: Fleet, secrets: Secrets) -> Roster:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
+from edhost._watch.account import Account
 from edhost._watch.events import MAX_PAYLOAD_BYTES
 from edhost._watch.fields import Fields, inert
 
@@ -26,8 +27,18 @@ class Dispatch:
 
 
 @dataclass(frozen=True)
+class Plan:
+    """What a node expects for the coming hours: a value for each slot, or none at all."""
+
+    start: float | None  # seconds since 1970; None if the node has no date
+    slot_s: float
+    power: list[float]
+    price: list[float]
+
+
+@dataclass(frozen=True)
 class State:
-    """A node with `state: health` gives no setpoint, limits, inputs, price or imbalance."""
+    """A node with `state: health` gives no price, no imbalance and nothing from `setpoint` on."""
 
     boot: str
     firmware: str
@@ -38,11 +49,23 @@ class State:
     links: dict[str, bool]
     rejected: dict[str, int]
     problems: dict[str, str]
+    notices: dict[str, str]
+    facts: dict[str, float]
     dispatch: Dispatch | None
     setpoint: float | None
     min: float | None
     max: float | None
     inputs: dict[str, float | None]
+    delivered: float | None
+    reason: str
+    counters: Account | None
+    today: Account | None
+    plan: Plan | None
+
+    @property
+    def power(self) -> float | None:
+        """A node with no meter counts as following its setpoint."""
+        return self.setpoint if self.delivered is None else self.delivered
 
     def is_older_than(self, other: "State | None") -> bool:
         """A slower broker's copy of an earlier state must not undo a later one."""
@@ -68,11 +91,18 @@ def parse_state(payload: bytes) -> State:
         links=_each(fields.section("links"), Fields.flag),
         rejected=_each(fields.section("rejected"), Fields.count),
         problems=_each(fields.section("problems"), Fields.text),
-        dispatch=_dispatch(fields.section("dispatch")) if fields.has("dispatch") else None,
+        notices=_each(fields.section("notices"), Fields.text),
+        facts=_each(fields.section("facts"), Fields.number),
+        dispatch=_optional(fields, "dispatch", _dispatch),
         setpoint=fields.optional_number("setpoint"),
         min=fields.optional_number("min"),
         max=fields.optional_number("max"),
         inputs=_each(fields.section("inputs"), Fields.optional_number),
+        delivered=fields.optional_number("delivered"),
+        reason=fields.text("reason") if fields.has("reason") else "",
+        counters=_optional(fields, "counters", _account),
+        today=_optional(fields, "today", _account),
+        plan=_optional(fields, "plan", _plan),
     )
 
 
@@ -87,6 +117,30 @@ def _dispatch(fields: Fields) -> Dispatch:
         price=fields.optional_number("price"),
         imbalance=fields.optional_number("imbalance"),
     )
+
+
+def _account(fields: Fields) -> Account:
+    return Account(
+        energy_out=fields.number("energy_out"),
+        energy_in=fields.number("energy_in"),
+        earned=fields.number("earned"),
+        cost=fields.optional_number("cost"),
+        running_s=fields.number("running_s"),
+        starts=fields.count("starts"),
+    )
+
+
+def _plan(fields: Fields) -> Plan:
+    return Plan(
+        start=fields.optional_number("start"),
+        slot_s=fields.number("slot_s"),
+        power=fields.numbers("power"),
+        price=fields.numbers("price"),
+    )
+
+
+def _optional(fields: Fields, key: str, read: Callable[[Fields], _T]) -> _T | None:
+    return read(fields.section(key)) if fields.has(key) else None
 
 
 def _each(fields: Fields, read: Callable[[Fields, str], _T]) -> dict[str, _T]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from edagent.topics import OFFLINE, ONLINE
+from edhost._watch.account import Books
 from edhost._watch.events import Connection, Event, Message
 from edhost._watch.fields import inert
 from edhost._watch.roster import Roster
@@ -49,6 +50,7 @@ class Tracker:
     def __init__(self, roster: Roster) -> None:
         self.roster = roster
         self.brokers: dict[str, str] = {}  # url -> its problem, or "" while connected
+        self.books = Books()
         self._heard = {node: _Heard() for node in roster.nodes}
         self._listening_since_s: float | None = None
 
@@ -101,6 +103,8 @@ class Tracker:
         if not (recent and state and state.is_older_than(heard.state)):
             heard.state, heard.fault = state, fault
             heard.live_s = message.time_s if live else None
+            if live and state and state.counters and message.node in self.roster.nodes:
+                self.books.follow(message.node, state.boot, state.counters)
 
     def _sighting(self, heard: _Heard, now_s: float) -> Sighting:
         return Sighting(

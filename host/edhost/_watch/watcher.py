@@ -76,6 +76,8 @@ class Watcher:
                     tracker.hear(event)
                     if recorder:
                         recorder.write(event)
+                if recorder:
+                    recorder.keep_up(listener.now_s())
                 yield assess(tracker, listener.now_s())
 
     def add_to_home_assistant(self) -> None:

@@ -1,8 +1,11 @@
+import gzip
 import json
+from dataclasses import replace
 from datetime import datetime, timezone
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from edhost._errors import InputError
@@ -132,3 +135,85 @@ def test_a_missing_file_and_a_missing_folder(tmp_path, fleet):
         read_recording(tmp_path / "none")
     with pytest.raises(InputError, match=r"cannot record to .*No such file"):
         Recorder(tmp_path / "none" / "run", fleet.roster, STARTED)
+
+
+def restless(seconds):
+    """Every node publishes a new setpoint five times a second."""
+    fleet = Hearsay()
+    for tick in range(5 * seconds):
+        fleet.now_s = tick / 5
+        fleet.states(setpoint=tick, problems={"output": "failed"} if tick == 111 else {})
+    return fleet
+
+
+def recorded(path, fleet):
+    with Recorder(path, fleet.roster, STARTED) as recorder:
+        for event in fleet.events:
+            recorder.write(event)
+    return path
+
+
+def setpoints(events, node="G1"):
+    return [json.loads(e.payload)["setpoint"] for e in events if getattr(e, "node", "") == node]
+
+
+def test_a_compressed_recording_has_the_documented_lines(tmp_path, path, fleet):
+    packed = recorded(tmp_path / "run.jsonl.gz", fleet)
+    assert gzip.decompress(packed.read_bytes()) == path.read_bytes()
+    assert list(read_recording(packed).events()) == fleet.events
+
+
+def test_a_compressed_recording_drops_only_numbers_that_were_soon_replaced(tmp_path):
+    fleet = restless(60)
+    events = list(read_recording(recorded(tmp_path / "run.gz", fleet)).events())
+    kept = setpoints(events)
+    assert len(kept) < 20
+    assert {0, 110, 111, 112, 299} <= set(kept)  # the first, the last, and around the problem
+    assert max(np.diff(kept)) <= 5 * 5 + 1
+    assert events == [event for event in fleet.events if event in events]
+
+
+def test_thinning_never_makes_a_node_look_silent(tmp_path):
+    fleet = restless(20)
+    fleet.roster = replace(fleet.roster, silence_s=1)
+    kept = setpoints(read_recording(recorded(tmp_path / "run.gz", fleet)).events())
+    assert max(np.diff(kept)) == 4
+
+
+def test_a_compressed_recording_is_whole_while_it_is_written(tmp_path, fleet):
+    path = tmp_path / "run.gz"
+    with Recorder(path, fleet.roster, STARTED) as recorder:
+        for event in fleet.events:
+            recorder.write(event)
+        recorder.keep_up(fleet.now_s + 5)
+        assert gzip.decompress(path.read_bytes()).count(b"\n") == 1 + len(fleet.events)
+
+
+def test_a_compressed_recording_cut_anywhere_keeps_its_start(tmp_path, fleet):
+    path = recorded(tmp_path / "run.gz", fleet)
+    whole, lengths = path.read_bytes(), set()
+    for end in range(len(whole) // 2, len(whole), 3):
+        path.write_bytes(whole[:end])
+        events = list(read_recording(path).events())
+        assert events == fleet.events[: len(events)]
+        lengths.add(len(events))
+    assert len(lengths) > 2
+
+
+def test_a_recording_that_was_gzipped_in_parts_under_any_name(path, fleet):
+    plain = path.read_bytes()
+    path.write_bytes(gzip.compress(plain[:700]) + gzip.compress(plain[700:]))
+    assert list(read_recording(path).events()) == fleet.events
+
+
+def test_damaged_compression_is_named(tmp_path, fleet):
+    path = recorded(tmp_path / "run.gz", fleet)
+    path.write_bytes(path.read_bytes()[:-8] + bytes(8))
+    with pytest.raises(InputError, match=r"run\.gz: its compression is damaged"):
+        list(read_recording(path).events())
+
+
+def test_reading_in_steps_gives_each_nodes_first_state_and_its_last_of_each_step(tmp_path):
+    recording = read_recording(recorded(tmp_path / "run", restless(10)))
+    assert setpoints(recording.events(step_s=4)) == [0, 20, 40, 49]
+    assert recording.end_s() == 9.8

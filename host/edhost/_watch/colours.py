@@ -1,0 +1,17 @@
+"""One colour for each kind of node, in reports and on the live page."""
+
+# In the order in which they are stacked, from the axis outwards.
+COLOURS = {
+    "load": "#64748b",
+    "solar": "#f2b01e",
+    "generator": "#d1603d",
+    "grid": "#3b82c4",
+    "task": "#8b6bc7",
+    "consumer": "#d078a8",
+    "battery": "#2fa67a",
+}
+_OTHER = "#a3adba"
+
+
+def colour(kind: str) -> str:
+    return COLOURS.get(kind, _OTHER)
