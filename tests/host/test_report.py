@@ -18,6 +18,7 @@ from tests.rigs.hearsay import Hearsay
 
 ROOT = Path(__file__).parents[2]
 FIGURES_6_TO_9 = ["Price", "Mismatch: demand less output", "Outputs", "Demands"]
+DAY = "Power and price"
 RESULT = ["Supply and demand", "The agents beside the central solver"]
 FARM = """
 fleet: farm
@@ -37,7 +38,7 @@ class Report(HTMLParser):
     def handle_starttag(self, tag, attributes):
         attributes = dict(attributes)
         self.tags.add(tag)
-        assert "href" not in attributes
+        assert attributes.get("href", "data:").startswith("data:")
         if "src" in attributes:
             svg = b64decode(attributes["src"].removeprefix("data:image/svg+xml;base64,"))
             assert ElementTree.fromstring(svg).tag.endswith("svg")
@@ -47,7 +48,7 @@ class Report(HTMLParser):
         self.texts.append(text)
 
     def row(self, node):
-        start = self.texts.index(node)
+        start = len(self.texts) - 1 - self.texts[::-1].index(node)
         return self.texts[start + 1 : start + 5]
 
     def says(self, words):
@@ -60,7 +61,7 @@ def drawn(monkeypatch):
     lines, save = {}, Figure.savefig
 
     def remember(figure, *arguments, **options):
-        (axes,) = figure.axes
+        axes = figure.axes[0]
         for line in reversed(axes.lines):
             label = "" if line.get_label().startswith("_child") else line.get_label().strip()
             lines[axes.get_title("left"), label] = line.get_xydata()
@@ -130,7 +131,7 @@ def test_a_scenario_that_leaves_no_node_alive():
     deaths = ", ".join(f"{{at: 5, die: {node}}}" for node in ("G1", "G2", "L1"))
     Path("end.yaml").write_text(f"events: [{deaths}]")
     edhost("sim", "--scenario", "end.yaml", "--report", "page.html", status=1)
-    assert Report("page.html").titles == FIGURES_6_TO_9
+    assert Report("page.html").titles == [DAY, *FIGURES_6_TO_9]
 
 
 def test_a_recording_shows_its_timeline_and_the_central_result(drawn):
@@ -144,7 +145,7 @@ def test_a_recording_shows_its_timeline_and_the_central_result(drawn):
     record(heard)
     assert edhost("report", "run.jsonl").stdout == "run.html\n"
     report = Report("run.html")
-    assert report.titles == [*FIGURES_6_TO_9, *RESULT, "Links: 2"]
+    assert report.titles == [DAY, *FIGURES_6_TO_9, *RESULT, "Links: 2"]
     assert report.says("1. G1: offline")
     assert report.row("G1") == ["generator", "10.000000", "10.000000", "0.000000"]
     assert drawn["Mismatch: demand less output", ""][[0, -1]].tolist() == [[0, 0], [8, 10]]
@@ -164,7 +165,7 @@ def test_what_a_stranger_published_stays_text():
 
 def test_a_recording_of_version_1_with_a_private_setpoint_shows_no_mismatch():
     edhost("report", ROOT / "tests/host/watch/version-1.jsonl", "--out", "page.html")
-    assert Report("page.html").titles == ["Price", "Outputs", "Demands", "Links: 2"]
+    assert Report("page.html").titles == [DAY, "Price", "Outputs", "Demands", "Links: 2"]
 
 
 @pytest.mark.parametrize(

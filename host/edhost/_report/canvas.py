@@ -15,6 +15,7 @@ MOST_NAMED = 20  # series in a legend; more are drawn as one faint bundle
 MOST_AS_VECTORS = 20_000  # points; more are drawn as pixels, to keep the page small
 
 _SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
     "axes.formatter.limits": (-4, 7),
     "axes.formatter.useoffset": False,
     "axes.grid": True,
@@ -41,10 +42,24 @@ def label(node: str, most: int) -> str:
 def chart(title: str, x_label: str, y_label: str, draw: Callable[[Axes], None]) -> Chart:
     with matplotlib.rc_context(_SETTINGS):
         figure = Figure(figsize=(6, 3.4), layout="constrained")
-        axes = figure.add_subplot(title=title, xlabel=x_label, ylabel=y_label, axisbelow=True)
-        draw(axes)
+        draw(figure.add_subplot(title=title, xlabel=x_label, ylabel=y_label))
+        return Chart(title, _finished(figure))
+
+
+def wide_chart(title: str, draw: Callable[[Axes, Axes], None]) -> Chart:
+    """A tall panel above a low one, with one horizontal axis."""
+    with matplotlib.rc_context(_SETTINGS | {"legend.fontsize": 9}):
+        figure = Figure(figsize=(11, 4.8), layout="constrained")
+        upper, lower = figure.subplots(2, sharex=True, height_ratios=(3, 1))
+        upper.set_title(title)
+        draw(upper, lower)
+        return Chart(title, _finished(figure), is_wide=True)
+
+
+def _finished(figure: Figure) -> bytes:
+    for axes in figure.axes:
         if axes.get_legend_handles_labels()[0]:
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1.04), labelspacing=0.15)
-        svg = BytesIO()
-        figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
-    return Chart(title, svg.getvalue())
+    svg = BytesIO()
+    figure.savefig(svg, format="svg", dpi=160, metadata={"Date": None, "Creator": None})
+    return svg.getvalue()

@@ -1,136 +1,139 @@
-"""The page of `edhost report`: a recording, played back as the watcher saw it."""
+"""The page of `edhost report`."""
 
-from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
 from pathlib import Path
 
-from edhost._errors import InputError
+from edhost._files import write_atomically
 from edhost._fleet.devices import has_live_curve
 from edhost._fleet.model import Fleet
+from edhost._report.accounts import count, with_rest
+from edhost._report.day import Day, add_day
 from edhost._report.graph import link_graph
 from edhost._report.page import Page
+from edhost._report.replay import Replay, replay
+from edhost._report.saving import costs, saving, with_tariffs
 from edhost._report.sections import add_comparison, add_timeline
-from edhost._report.spells import Spells
-from edhost._scenario.timeline import Timeline
 from edhost._scenario.times import clock
-from edhost._watch.condition import Condition, assess
+from edhost._watch.condition import Condition
 from edhost._watch.recording import Recording
-from edhost._watch.tracker import Tracker
-
-_SHORTEST_STEP_S = 0.25  # a node publishes news five times a second at most
-_MOST_SAMPLES = 5000
-_MOST_VALUES = 500_000
+from edhost._watch.roster import Roster
+from edhost._words import named
 
 
-def write_report(path: Path, recording: Recording, fleet: Fleet | None) -> None:
-    """A recording holds no coefficients, so the central solver needs the `fleet`."""
-    roster = recording.roster
-    end_s = max((event.time_s for event in recording.events()), default=None)
-    if end_s is None:
-        raise InputError(f"{recording.path}: nothing was recorded")
-    samples = min(_MOST_SAMPLES, max(100, _MOST_VALUES // max(1, len(roster.nodes))))
-    step_s = max(_SHORTEST_STEP_S, end_s / samples)
-    timeline, last, last_whole = _play(recording, step_s, end_s)
-
+def write_report(
+    path: Path, recording: Recording, fleet: Fleet | None, csv_path: Path | None = None
+) -> None:
+    """A recording holds no coefficients, so the saving and the central solver need the `fleet`."""
+    roster, run = recording.roster, replay(recording)
+    unpriced = _why_unpriced(recording, fleet)
+    day = _day(recording, run, None if unpriced else fleet, fleet)
     page = Page(f"Fleet {roster.name}, recorded")
-    page.note(
-        f"From {recording.started:%Y-%m-%d %H:%M:%S %Z}, sampled every {step_s:.3g} s. Nodes "
-        "publish each dispatch's result and not its iterations, so the charts are against time. "
-        "Their messages arrive one by one, which can show as a brief mismatch."
-    )
-    page.facts(_facts(last, end_s))
+    start, end = (_local(recording, time_s) for time_s in (0, run.last.time_s))
+    page.note(f"From {start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S %Z}.")
+    add_day(page, day)
+    if uncounted := [node for node in roster.nodes if node in day.accounts.keys() - run.counted]:
+        page.note(
+            f"No counters were heard from {named(uncounted)}. Those figures come from the power "
+            f"every {run.step_s:.3g} s, and leave out any gap in the recording."
+        )
+    if unpriced and run.timeline.charges:
+        page.note(f"The saving against self-consumption is not known, because {unpriced}.")
+
     is_open = not any(member.health_only for member in roster.nodes.values())
-    kinds = {node: member.kind for node, member in roster.nodes.items()}
-    add_timeline(page, timeline, kinds, roster.unit, has_all_powers=is_open)
+    add_timeline(page, run.timeline, day.kinds, roster.unit, is_open and not run.last.is_metered)
+    page.note(
+        f"The recording is sampled every {run.step_s:.3g} s. The nodes' messages arrive one by "
+        "one, which can show as a brief mismatch."
+    )
     if not is_open:
         page.note("Some nodes keep their setpoints private, so the mismatch is not known.")
-    obstacle = _obstacle(last_whole, fleet)
-    if fleet and last_whole and not obstacle:
-        dispatch = {node: power or 0.0 for node, power in _setpoints(last_whole).items()}
-        add_comparison(page, fleet, [last_whole.groups[0].nodes], last_whole.price, dispatch)
-        when = clock(round(last_whole.time_s * 1000))
-        page.note(f"The nodes that were online at {when}, against {fleet.path} as it is now.")
-    else:
-        page.heading("Result")
-        page.note(f"There is no comparison with the central solver, because {obstacle}.")
+    _add_result(page, run.last_whole, fleet, unpriced)
+    page.facts(_facts(run.last))
     page.heading("Links")
     graph = {node: member.neighbours for node, member in roster.nodes.items()}
     page.charts([link_graph(graph, {node for node in graph if roster.nodes[node].leaf})])
     page.write(path)
+    if csv_path:
+        write_atomically(csv_path, day.csv())
 
 
-def _conditions(recording: Recording, step_s: float, end_s: float) -> Iterator[Condition]:
-    tracker, samples = Tracker(recording.roster), 0
-    for event in recording.events():
-        while samples * step_s < event.time_s:
-            yield assess(tracker, samples * step_s)
-            samples += 1
-        tracker.hear(event)
-    yield assess(tracker, end_s)
-
-
-def _play(
-    recording: Recording, step_s: float, end_s: float
-) -> tuple[Timeline, Condition, Condition | None]:
-    """The timeline, the last condition, and the last in which all online nodes had one dispatch."""
-    nodes = recording.roster.nodes
-    timeline = Timeline(
-        times_s=[],
-        prices=[],
-        setpoints={node: [] for node in nodes},
-        charges={node: [] for node in nodes if nodes[node].kind == "battery"},
-        events=[],
+def _day(recording: Recording, run: Replay, whole: Fleet | None, fleet: Fleet | None) -> Day:
+    """`whole` is `fleet` if that has the coefficients of all nodes, and all give their power."""
+    roster, timeline = recording.roster, run.timeline
+    if fleet and not _is_another(fleet, recording.roster):
+        timeline = with_tariffs(replace(timeline, costs=costs(timeline, fleet)), fleet)
+    accounts = count(timeline)
+    for node, counted in run.counted.items():
+        cost = timeline.costs.get(node) if counted.cost is None else counted.cost
+        accounts[node] = replace(counted, cost=cost)
+    midnight = _local(recording, 0).replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
+    return Day(
+        timeline=timeline,
+        kinds={node: member.kind for node, member in roster.nodes.items()},
+        unit=roster.unit,
+        local_s=lambda at_s: (
+            _local(recording, at_s).replace(tzinfo=None) - midnight
+        ).total_seconds(),
+        accounts=with_rest(accounts),
+        saving=whole and saving(timeline, whole),
     )
-    last_whole = None
-    spells = Spells()
-    for condition in _conditions(recording, step_s, end_s):
-        timeline.times_s.append(condition.time_s)
-        timeline.prices.append(condition.dispatch.price if condition.dispatch else None)
-        for node, power in _setpoints(condition).items():
-            timeline.setpoints[node].append(power)
-        for node, series in timeline.charges.items():
-            state = condition.sightings[node].current
-            series.append(state.inputs.get("soc") if state else None)
-        spells.follow(condition)
-        if _is_whole(condition):
-            last_whole = condition
-    timeline.events.extend(spells.events())
-    return timeline, condition, last_whole
 
 
-def _setpoints(condition: Condition) -> dict[str, float | None]:
-    states = {node: condition.sightings[node].current for node in condition.roster.nodes}
-    return {node: state.setpoint if state else None for node, state in states.items()}
+def _local(recording: Recording, time_s: float) -> datetime:
+    return (recording.started + timedelta(seconds=time_s)).astimezone(recording.roster.zone)
 
 
-def _is_whole(condition: Condition) -> bool:
-    states = [seen.current for seen in condition.sightings.values() if seen.current]
-    ends = {(state.dispatch.name, state.dispatch.nodes) for state in states if state.dispatch}
-    has_one_dispatch = len(ends) == 1 and ends.pop()[1] == len(states)
-    return has_one_dispatch and all(state.source == "dispatch" for state in states)
+def _is_another(fleet: Fleet, roster: Roster) -> bool:
+    return (fleet.name, fleet.unit) != (roster.name, roster.unit)
 
 
-def _obstacle(whole: Condition | None, fleet: Fleet | None) -> str:
+def _why_unpriced(recording: Recording, fleet: Fleet | None) -> str:
     if fleet is None:
         return "it needs the fleet file; name that with -f"
-    if whole is None:
-        return "the nodes were never all heard holding one dispatch"
-    if (fleet.name, fleet.unit) != (whole.roster.name, whole.roster.unit):
+    if _is_another(fleet, recording.roster):
         return f"{fleet.path} describes another fleet; name the right file with -f"
-    for name in whole.groups[0].nodes:
-        node, state = fleet.nodes.get(name), whole.sightings[name].current
-        if node is None or name not in whole.roster.nodes:
+    for name, member in recording.roster.nodes.items():
+        if name not in fleet.nodes:
             return f"{name} is not in the fleet file"
-        if node.kind is None or state is None or state.setpoint is None:
+        if fleet.nodes[name].kind is None or member.health_only:
             return f"{name} keeps its coefficients or its setpoint private"
-        if has_live_curve(node):
+    return ""
+
+
+def _add_result(page: Page, whole: Condition | None, fleet: Fleet | None, obstacle: str) -> None:
+    nodes = whole.groups[0].nodes if whole else ()
+    if whole is None:
+        obstacle = obstacle or "the nodes were never all heard holding one dispatch"
+    elif fleet and not obstacle:
+        obstacle = _why_unsolved(whole, fleet)
+    if not (fleet and whole) or obstacle:
+        page.heading("Result")
+        page.note(f"There is no comparison with the central solver, because {obstacle}.")
+        return
+    states = {node: whole.sightings[node].current for node in nodes}
+    dispatch = {node: state.setpoint or 0.0 for node, state in states.items() if state}
+    add_comparison(page, fleet, [nodes], whole.price, dispatch)
+    when = clock(round(whole.time_s * 1000))
+    page.note(f"The nodes that were online at {when}, against {fleet.path} as it is now.")
+
+
+def _why_unsolved(whole: Condition, fleet: Fleet) -> str:
+    for name in whole.groups[0].nodes:
+        state = whole.sightings[name].current
+        if name not in whole.roster.nodes:
+            return f"{name} is not in the fleet file"
+        if state is None or state.setpoint is None:
+            return f"{name} keeps its setpoint private"
+        if has_live_curve(fleet.nodes[name]):
             return f"the curve of {name} changes as it runs"
     return ""
 
 
-def _facts(last: Condition, end_s: float) -> list[tuple[str, str]]:
+def _facts(last: Condition) -> list[tuple[str, str]]:
     online = sum(len(group.nodes) for group in last.groups)
     facts = [
-        ("length", clock(round(end_s) * 1000)),
+        ("length", clock(round(last.time_s) * 1000)),
         ("method", last.roster.method),
         ("status at the end", last.status),
         ("online", f"{online:,} of {len(last.roster.nodes):,}"),

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from edhost._files import write_atomically
 
 _MOST_ROWS = 2000
+_SVG = "image/svg+xml"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2530; background: #fff;
        max-width: 72rem; margin: 0 auto; padding: 1rem 1.5rem 3rem }
@@ -17,7 +18,8 @@ h1 { margin-bottom: .2rem } h2 { margin: 1.6rem 0 .3rem; border-top: 1px solid #
 dl { display: flex; flex-wrap: wrap; gap: .6rem 2rem } dt { color: #4a5563; font-size: .85rem }
 dd { margin: 0; font-size: 1.15rem; font-weight: 600 }
 .charts { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(26rem, 100%), 1fr)) }
-img { width: 100%; max-width: 36rem } .rows { max-height: 60rem; overflow: auto; margin-top: 1rem }
+img { width: 100%; max-width: 36rem } img.wide { max-width: none }
+.rows { max-height: 60rem; overflow: auto; margin-top: 1rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .1rem 1.6rem .1rem 0; text-align: left; vertical-align: top }
 th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #dde2e8 }
@@ -28,6 +30,7 @@ th { position: sticky; top: 0; background: #fff; box-shadow: 0 1px #dde2e8 }
 class Chart(NamedTuple):
     title: str
     svg: bytes
+    is_wide: bool = False
 
 
 class Page:
@@ -47,10 +50,15 @@ class Page:
 
     def charts(self, charts: Iterable[Chart | None]) -> None:
         images = (
-            f'<img alt="{escape(title)}" src="data:image/svg+xml;base64,{b64encode(svg).decode()}">'
-            for title, svg in filter(None, charts)
+            f'<img alt="{escape(title)}" class="{"wide" * is_wide}" src="{_data(svg, _SVG)}">'
+            for title, svg, is_wide in filter(None, charts)
         )
         self._parts.append(f'<div class="charts">{"".join(images)}</div>')
+
+    def download(self, text: str, name: str, table: str) -> None:
+        """A link to a CSV file that the page carries within it."""
+        link = f'<a download="{escape(name)}" href="{_data(table.encode(), "text/csv")}">'
+        self._parts.append(f"<p>{link}{escape(text)}</a></p>")
 
     def table(self, headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         """Any columns after the second are numbers."""
@@ -68,6 +76,10 @@ class Page:
         ]
         text = "\n".join([*head, *self._parts, "</html>\n"])
         write_atomically(path, text.encode(errors="replace"))
+
+
+def _data(content: bytes, media_type: str) -> str:
+    return f"data:{media_type};base64,{b64encode(content).decode()}"
 
 
 def _row(tag: str, cells: Sequence[str]) -> str:

@@ -6,10 +6,10 @@ from edhost._fleet.model import Fleet
 from edhost._report.market import beside_central, supply_and_demand
 from edhost._report.page import Page
 from edhost._report.series import Axis, lines, power_charts
-from edhost._scenario.timeline import Timeline
 from edhost._scenario.times import clock
 from edhost._words import rounded
 from edsim.reference import solve
+from edsim.timeline import Timeline
 
 
 def add_timeline(

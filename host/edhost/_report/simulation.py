@@ -1,19 +1,23 @@
 """The page of `edhost sim --report`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from edhost._fleet.describe import caveats
 from edhost._fleet.model import Fleet
+from edhost._report.accounts import count, with_rest
+from edhost._report.day import Day, add_day
 from edhost._report.graph import link_graph
 from edhost._report.page import Page
+from edhost._report.saving import costs, saving, with_tariffs
 from edhost._report.sections import add_comparison, add_timeline
 from edhost._report.series import Axis, Series, power_charts
 from edhost._result import Result, facts, headline
 from edhost._scenario.result import ScenarioResult
 from edhost._scenario.summary import totals
-from edhost._scenario.timeline import Timeline
 from edhost._words import counted
 from edsim.experiment import Iteration
+from edsim.timeline import Timeline
 
 
 def write_report(
@@ -26,12 +30,14 @@ def write_report(
     """After a scenario, `fleet` is what was left of it at the end."""
     page = Page(f"Fleet {fleet.name}, simulated")
     when = " at the end" if timeline else ""
-    page.note(f"{counted(len(fleet.nodes), 'node')}{when}: {headline(result)}.")
-    page.facts(facts(result))
+    if timeline:
+        add_day(page, simulated_day(fleet, timeline))
     if isinstance(result, ScenarioResult):
         page.heading("Over the whole run")
         page.facts(totals(result))
-    elif notes := list(caveats(fleet)):
+    page.note(f"{counted(len(fleet.nodes), 'node')}{when}: {headline(result)}.")
+    page.facts(facts(result))
+    if not timeline and (notes := list(caveats(fleet))):
         page.note(f"Note: {'; '.join(notes)}.")
     if history:
         _add_iterations(page, fleet, history, result)
@@ -46,6 +52,20 @@ def write_report(
         page.heading("Links")
         page.charts([link_graph(fleet.graph, fleet.nodes.keys() - fleet.peers)])
     page.write(path)
+
+
+def simulated_day(fleet: Fleet, timeline: Timeline) -> Day:
+    if not timeline.delivered:
+        timeline = replace(timeline, delivered=timeline.setpoints)
+        timeline = replace(timeline, costs=costs(timeline, fleet))
+    return Day(
+        timeline=with_tariffs(timeline, fleet),
+        kinds=_kinds(fleet),
+        unit=fleet.unit,
+        local_s=lambda time_s: timeline.start_s + time_s,
+        accounts=with_rest(count(timeline)),
+        saving=saving(timeline, fleet),
+    )
 
 
 def _add_iterations(page: Page, fleet: Fleet, history: list[Iteration], result: Result) -> None:

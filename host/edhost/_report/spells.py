@@ -7,6 +7,7 @@ from edhost._watch.condition import Condition
 from edhost._watch.problems import Problem
 
 _GATHERING_S = 5  # changes to a fault that come closer together than this are one event
+_MOST_SPELLS = 5000  # more than a page lists
 
 
 @dataclass
@@ -34,8 +35,9 @@ class Spells:
                 spell.changed_s, spell.latest = now_s, fault
                 spell.worst = max(fault, spell.worst, key=lambda problem: len(problem.nodes))
             else:
-                self._spells.append(_Spell(now_s, now_s, fault, fault))
-                self._open.append(self._spells[-1])
+                self._open.append(_Spell(now_s, now_s, fault, fault))
+                if len(self._spells) < _MOST_SPELLS:
+                    self._spells.append(self._open[-1])
         for spell in gone:
             spell.end_s = now_s
         self._open = [spell for spell in self._open if spell.end_s is None]

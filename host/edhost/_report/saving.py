@@ -1,0 +1,139 @@
+"""A run priced from the fleet file, and beside it the same run under self-consumption."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from edhost._fleet.kinds.battery import Battery
+from edhost._fleet.kinds.grid import Grid
+from edhost._fleet.kinds.live import LiveKind
+from edhost._fleet.kinds.solar import Solar
+from edhost._fleet.model import Fleet
+from edhost._report.accounts import known
+from edsim.offer import Offer, Segment
+from edsim.reference import TOLERANCE
+from edsim.self_consumption import SelfConsumption, Step, Store
+from edsim.timeline import Timeline
+
+
+class Saving(NamedTuple):
+    amount: float
+    """With `stored` counted at the mean price."""
+    stored: float
+    """How much more the batteries hold at the end than the rule would have left in them."""
+    unserved: float
+    """The energy that the rule could not have supplied, which `amount` does not price."""
+
+
+class _Bill:
+    """Each supplier's own cost. A unit with a switch pays to start, and nothing while off."""
+
+    def __init__(self, start_costs: Mapping[str, float]) -> None:
+        self.costs: defaultdict[str, float] = defaultdict(float)
+        self._start_costs = start_costs
+        self._is_on: dict[str, bool] = {}
+
+    def add(self, offers: Mapping[str, Offer], powers: Mapping[str, float], hours: float) -> None:
+        for node, offer in offers.items():
+            power = powers.get(node, 0.0)
+            if node in self._start_costs:
+                was_on = self._is_on.get(node, True)
+                self._is_on[node] = power > max(TOLERANCE, offer.minimum / 2)
+                if not self._is_on[node]:
+                    continue
+                self.costs[node] += 0 if was_on else self._start_costs[node]
+            # A meter may show more than a limit allows, and that is paid for too.
+            beyond = power - offer.maximum
+            price = offer.segments[-1].end_price if offer.segments and beyond > 0 else 0
+            self.costs[node] += hours * (offer.cost(power) + beyond * price)
+
+
+def costs(timeline: Timeline, fleet: Fleet) -> dict[str, float]:
+    """Of the nodes whose coefficients are known."""
+    bill = _Bill(_start_costs(fleet))
+    for hours, offers, powers in _intervals(timeline, fleet):
+        bill.add(offers, powers, hours)
+    return {node.id: bill.costs[node.id] for node in fleet.nodes.values() if node.kind}
+
+
+def saving(timeline: Timeline, fleet: Fleet) -> Saving | None:
+    """None without a battery of known charge, as the rule is then plain dispatch.
+
+    Both sides serve the same consumption at the same times, over the times that are known.
+    """
+    stores, levels = _stores(timeline, fleet)
+    if not stores:
+        return None
+    start_costs = _start_costs(fleet)
+    rule = SelfConsumption(stores, dict(levels), start_costs)
+    ours, theirs = _Bill(start_costs), _Bill(start_costs)
+    solar = [node.id for node in fleet.nodes.values() if isinstance(node.kind, Solar)]
+    for hours, offers, powers in _intervals(timeline, fleet):
+        load = sum(powers.get(node, 0) for node in (*offers, *stores))
+        sun = sum(offers[node].maximum for node in solar if node in offers)
+        ours.add(offers, powers, hours)
+        theirs.add(offers, rule.run(Step(hours, load, sun, offers)), hours)
+        for node, store in stores.items():
+            levels[node] -= store.drawn(powers.get(node, 0), hours)
+    stored = sum((levels[node] - rule.levels[node]) * stores[node].one_way for node in stores)
+    spent = sum(theirs.costs.values()) - sum(ours.costs.values())
+    return Saving(spent + stored * _mean_price(timeline), stored, rule.unserved)
+
+
+def with_tariffs(timeline: Timeline, fleet: Fleet) -> Timeline:
+    """Adds the prices of a grid that never change, and so are no inputs."""
+    inputs = dict(timeline.inputs)
+    for node in fleet.nodes.values():
+        if isinstance(node.kind, Grid):
+            stated: dict[str, float | None] = {"buy": node.kind.buy, "sell": node.kind.sell}
+            fixed = {name: [price] * len(timeline.times_s) for name, price in stated.items()}
+            inputs[node.id] = fixed | inputs.get(node.id, {})
+    return replace(timeline, inputs=inputs)
+
+
+def _stores(timeline: Timeline, fleet: Fleet) -> tuple[dict[str, Store], dict[str, float]]:
+    """The batteries, and the energy above its reserve that each began with."""
+    stores, levels = {}, {}
+    for node, series in timeline.charges.items():
+        kind = fleet.nodes[node].kind if node in fleet.nodes else None
+        first = next((charge for charge in series if charge is not None), None)
+        if isinstance(kind, Battery) and first is not None:
+            usable = kind.capacity * (100 - kind.reserve) / 100
+            stores[node] = Store(usable, kind.charge, kind.discharge, kind.one_way)
+            levels[node] = kind.capacity * (first - kind.reserve) / 100
+    return stores, levels
+
+
+def _start_costs(fleet: Fleet) -> dict[str, float]:
+    return {}
+
+
+def _intervals(
+    timeline: Timeline, fleet: Fleet
+) -> Iterator[tuple[float, dict[str, Offer], dict[str, float]]]:
+    """The hours, the running suppliers' offers and all known powers, where there are any."""
+    kinds = {node.id: node.kind for node in fleet.nodes.values() if node.kind}
+    stated = {node: offer for node in kinds if not (offer := kinds[node].offer()).is_utility}
+    for index, hours in enumerate((np.diff(timeline.times_s) / 3600).tolist()):
+        rows = timeline.delivered.items()
+        powers = {node: power for node, row in rows if (power := row[index]) is not None}
+        offers = {node: stated[node] for node in stated if node in powers}
+        for node in offers:
+            kind, inputs = kinds[node], timeline.inputs.get(node, {})
+            values = {name: row[index] for name, row in inputs.items() if row[index] is not None}
+            if isinstance(kind, Solar) and "available" not in values:
+                # Nobody knows what more it could have made.
+                offers[node] = Offer(0, (Segment(max(0, powers[node]), 0, 0),))
+            elif values and isinstance(kind, LiveKind):
+                live = {name: values[name] for name in kind.LIVE if name in values}
+                offers[node] = replace(kind, **live).offer()
+        if hours > 0 and offers:
+            yield hours, offers, powers
+
+
+def _mean_price(timeline: Timeline) -> float:
+    weights = np.diff(timeline.times_s) * [price is not None for price in timeline.prices[:-1]]
+    return float(known(timeline.prices) @ weights / (weights.sum() or 1))
