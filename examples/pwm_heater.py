@@ -4,7 +4,9 @@ from machine import PWM, Pin
 
 RATED_W = 6000
 
-relay = PWM(Pin(18), freq=1, duty_u16=0)
+# The slowest that every chip can make. A zero-crossing relay then passes whole half-waves, in
+# steps of a twentieth at 50 Hz.
+relay = PWM(Pin(18), freq=5, duty_u16=0)
 
 
 def set_power(watts: int) -> None:

@@ -34,6 +34,8 @@ class machine:
 
     class PWM:
         def __init__(self, pin, freq, duty_u16):
+            if freq < 5:  # a C3 divides 80 MHz by at most 1,024, and counts to at most 2**14
+                raise ValueError("unreachable frequency")
             self._pin = pin
 
         def duty_u16(self, duty):
@@ -74,6 +76,9 @@ class network:
 
         def isconnected(self):
             return self._joined
+
+        def status(self, name=None):
+            return -60 if name == "rssi" else 1010
 
 
 class ntptime:
