@@ -43,6 +43,9 @@ class SerialBoard:
     With a `disk_kb` of 0 it has no file system. `events` lists boots, watchdog bites, and what was
     asked of the clock, the Wi-Fi and a PWM pin. A `plain` board has only the unix build's own
     modules, and its disk is its working directory and not its root.
+
+    With `usb_gap_s` the port is the chip's own USB, and is gone for that long after each reset.
+    With `chatter`, a timer of the user's prints that before all that the board sends.
     """
 
     def __init__(
@@ -66,6 +69,8 @@ class SerialBoard:
         self.console = b""
         self.on_receive = lambda data: data  # may spoil, drop or delay what the host sends
         self.watchdog_speed = 1
+        self.usb_gap_s = 0
+        self.chatter = b""
         self.pull_cable_at = None  # once `received` holds these bytes
         self._blank = blank
         self._plain = plain
@@ -86,10 +91,7 @@ class SerialBoard:
 
     def plug_in(self):
         self.unplug()
-        self._line, self._host_end = pty.openpty()
-        tty.setraw(self._host_end)
-        os.set_blocking(self._line, False)
-        os.symlink(os.ttyname(self._host_end), self.port)
+        self._open_port()
         self._powered = True
         self._boot()
         self._thread = threading.Thread(target=self._work)
@@ -145,9 +147,27 @@ class SerialBoard:
                     self._boot(after_watchdog=True)
         finally:
             self._halt()
-            os.unlink(self.port)
-            os.close(self._line)
-            os.close(self._host_end)
+            self._close_port()
+
+    def _open_port(self):
+        self._line, self._host_end = pty.openpty()
+        tty.setraw(self._host_end)
+        os.set_blocking(self._line, False)
+        os.symlink(os.ttyname(self._host_end), self.port)
+
+    def _close_port(self):
+        os.unlink(self.port)
+        os.close(self._line)
+        os.close(self._host_end)
+
+    def _reset(self):
+        if self.usb_gap_s:
+            self._halt()
+            time.sleep(self.usb_gap_s / 5)  # the host's system takes a moment to notice
+            self._close_port()
+            time.sleep(self.usb_gap_s)
+            self._open_port()
+        self._boot()
 
     def _from_host(self, data):
         self.received += data
@@ -168,6 +188,9 @@ class SerialBoard:
     def _from_interpreter(self):
         data = os.read(self._uart, 4096)
         self.console += data
+        # Python's timers run between the REPL's messages, never inside one.
+        if data.startswith((b"R\x01", b"\x04", b">")) or data == b"\x01":
+            data = self.chatter + data
         self._to_host(data)
 
     def _from_machine(self):
@@ -179,7 +202,7 @@ class SerialBoard:
             self._boot()
         for event in map(json.loads, lines):
             if event[0] == "reset":
-                self._boot()
+                self._reset()
                 return
             if event[0] == "watchdog":
                 self._watchdog_s = event[1] / 1000

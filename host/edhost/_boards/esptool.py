@@ -8,8 +8,11 @@ import struct
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
+from edhost._boards.repl import await_port
 from edhost._errors import EdhostError
 from edhost._hardware import CHIPS, Chip
 
@@ -35,9 +38,23 @@ def chip_of_image(image: bytes) -> Chip:
     raise ValueError(f"is for a chip that edhost does not support (chip id {image_id})")
 
 
+@contextmanager
+def boot_loader(port: str) -> Iterator[tuple[Chip, str]]:
+    """Yields what `detect` finds. If the block raises, the board is set running again."""
+    found = detect(port)
+    try:
+        yield found
+    except BaseException:
+        _esptool(port, "--no-stub", "read-mac")  # any command ends in a reset
+        raise
+
+
 def detect(port: str) -> tuple[Chip, str]:
-    """The attached chip and its hardware id, the MAC address that MicroPython reports too."""
-    output = _esptool(port, "read-mac")
+    """The attached chip and its hardware id, the MAC address that MicroPython reports too.
+
+    It leaves the chip in its boot loader, where the user may have had to put it by hand.
+    """
+    output = _esptool(port, "--no-stub", "--after=no-reset", "read-mac")
     name = re.search(r"^Connected to (\S+) on", output, re.MULTILINE)
     mac = re.search(r"^(?:BASE )?MAC: +((?:\w\w:){5}\w\w)$", output, re.MULTILINE)
     if not name:
@@ -75,6 +92,15 @@ def write(port: str, chip: Chip, image: bytes) -> None:
 
 
 def _esptool(port: str, *arguments: str) -> str:
+    """The first try may find a port that is about to vanish, from a reset just before."""
+    output = _run(port, arguments)
+    if "Connected to" not in output and "Failed to connect" not in output:
+        output = _run(port, arguments)
+    return output
+
+
+def _run(port: str, arguments: tuple[str, ...]) -> str:
+    await_port(port)
     command = [sys.executable, "-m", "esptool", f"--port={port}"]
     try:
         return subprocess.run(

@@ -3,6 +3,8 @@
 import errno
 import json
 import os
+import re
+import struct
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +13,7 @@ from typing import Any
 import serial
 from mpremote.transport import TransportError  # type: ignore[import-untyped]
 from mpremote.transport_serial import SerialTransport  # type: ignore[import-untyped]
+from serial.tools import list_ports
 
 from edhost._boards.agent import installer_source
 from edhost._errors import EdhostError
@@ -20,9 +23,13 @@ PROMPT_TIMEOUT_S = 10.0
 ANSWER_TIMEOUT_S = 20.0
 WATCHDOG_MS = 30_000
 
+# A chip with its own USB takes its port away for a second or two at every reset.
+ABSENT_TIMEOUT_S = 4.0
+
 _BUSY_TIMEOUT_S = 2.0
 _INTERRUPT_EVERY_S = 0.3
 _RAW_BANNER = b"raw REPL; CTRL-B to exit\r\n"
+_PASTE, _PASTE_BEGINS, _SEND_MORE, _END = b"\x05A\x01", b"R\x01", b"\x01", b"\x04"
 _ANSWER_MARK = b"\nedhost>"
 _NETWORK_PORTS = ("rfc2217://", "socket://")
 # MicroPython's numbers, which are Linux's on every board.
@@ -37,6 +44,10 @@ class NoPromptError(FirmwareError):
     """Nothing answered as MicroPython does."""
 
 
+class LostContactError(EdhostError):
+    """The line was cut, or the board stopped answering."""
+
+
 class DiskFullError(EdhostError):
     """The board's file system has no room."""
 
@@ -46,8 +57,14 @@ class Repl:
 
     def __init__(self, port: str) -> None:
         self._port = port
-        self._transport = _open(port)
         self._has_reset = True
+        try:
+            self._connect()
+        except LostContactError:  # a port that was about to vanish, from a reset just before
+            self._connect()
+
+    def _connect(self) -> None:
+        self._transport = _open(self._port)
         try:
             with self._failures_in_words():
                 self._interrupt()
@@ -59,7 +76,8 @@ class Repl:
     def call(self, name: str, *arguments: object) -> Any:
         with self._failures_in_words():
             output = self._run(f"installer.call({name!r}, {list(arguments)!r})")
-            answer = json.loads(output.rpartition(_ANSWER_MARK)[2].partition(b"\n")[0])
+            text = output.rpartition(_ANSWER_MARK)[2].decode(errors="replace")
+            answer, _ = json.JSONDecoder().raw_decode(text)
             if "errno" in answer:
                 raise _file_error(answer["errno"])
             return answer["value"]
@@ -75,7 +93,7 @@ class Repl:
 
     def _reset(self) -> None:
         if self._has_reset:
-            self._transport.exec_raw_no_follow("import machine; machine.reset()")
+            self._paste(b"import machine; machine.reset()")
         else:  # a soft reset runs main.py only from the ordinary REPL
             self._transport.exit_raw_repl()
             self._transport.serial.read_until(b">>> ")
@@ -109,7 +127,9 @@ class Repl:
         try:
             self._run(installer_source("micropython"))
             self._run(f"installer = Installer({WATCHDOG_MS})")
-            self._has_reset = b"True" in self._run("print(hasattr(machine, 'reset'))")
+            self._has_reset = b"resets True" in self._run(
+                "print('resets %s' % hasattr(machine, 'reset'))"
+            )
         except EdhostError as error:
             raise FirmwareError(
                 f"{error}; unless it has a recent MicroPython for an ESP32, fetch the .bin from "
@@ -117,11 +137,39 @@ class Repl:
             ) from None
 
     def _run(self, code: str) -> bytes:
-        output, traceback = self._transport.exec_raw(code, timeout=ANSWER_TIMEOUT_S)
-        if traceback:
-            cause = traceback.decode(errors="replace").strip().rpartition("\n")[2]
-            raise EdhostError(f"the board on {self._port} failed with {cause}")
-        return bytes(output)
+        self._paste(code.encode())
+        output, traceback = self._read_until(_END), self._read_until(_END)
+        if causes := re.findall(
+            r"^\w*(?:Error|Exception)\b[^\r\n]*", traceback.decode(errors="replace"), re.M
+        ):
+            raise EdhostError(f"the board on {self._port} failed with {causes[-1]}")
+        return output
+
+    def _paste(self, code: bytes) -> None:
+        """Raw-paste mode, passing over whatever a timer or thread of the user's prints meanwhile.
+
+        mpremote's own version takes such text for a broken line.
+        """
+        line = self._transport.serial
+        self._read_until(b">")
+        line.write(_PASTE)
+        self._read_until(_PASTE_BEGINS)
+        (window,) = struct.unpack("<H", line.read(2))
+        for start in range(0, len(code), window):
+            if start and self._read_until(_SEND_MORE, _END).endswith(_END):
+                line.write(_END)  # it has found a syntax error, which follows
+                return
+            line.write(code[start : start + window])
+        line.write(_END)
+        self._read_until(_END)
+
+    def _read_until(self, *ends: bytes) -> bytes:
+        deadline, data = time.monotonic() + ANSWER_TIMEOUT_S, bytearray()
+        while not data.endswith(ends):
+            if time.monotonic() > deadline:
+                raise TimeoutError
+            data += self._transport.serial.read(1)
+        return bytes(data)
 
     @contextmanager
     def _failures_in_words(self) -> Iterator[None]:
@@ -133,15 +181,29 @@ class Repl:
             # A cut line surfaces as whatever mpremote, pyserial or termios was doing. Their
             # messages may quote the bytes on the line, so they are not shown.
             self._transport.in_raw_repl = False
-            raise EdhostError(
+            raise LostContactError(
                 f"lost contact with the board on {self._port}: check the cable and run the "
                 "command again"
             ) from None
 
 
+def await_port(port: str) -> None:
+    """Returns once the port is there, or is not likely to come back."""
+    deadline = time.monotonic() + ABSENT_TIMEOUT_S
+    while "://" not in port and not _exists(port) and time.monotonic() < deadline:
+        time.sleep(0.05)
+
+
+def _exists(port: str) -> bool:
+    if os.name == "nt":
+        return any(found.device == port.upper() for found in list_ports.comports())
+    return os.path.exists(port)
+
+
 def _open(port: str) -> Any:
     if "://" in port and not port.startswith(_NETWORK_PORTS):
         raise EdhostError(f"{port} is not a serial port, nor {' or '.join(_NETWORK_PORTS)}")
+    await_port(port)
     device = os.path.realpath(port) if os.path.islink(port) else port
     # A port can be busy for a moment: a child process that is starting for another board holds a
     # copy of every descriptor, and with it the lock that we have just let go.

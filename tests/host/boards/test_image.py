@@ -10,6 +10,7 @@ import pytest
 
 from edhost._boards import esp32, esptool, image
 from edhost._errors import EdhostError, InputError
+from edhost._hardware import CHIPS
 from tests.rigs.rom_loader import ESP32, ESP32_C6, make_image
 from tests.rigs.workbench import slot_files
 
@@ -86,10 +87,39 @@ def test_only_the_agent_needs_the_image_to_start(bench, board, monkeypatch):
     assert "written and verified, but MicroPython does not answer" in error
 
 
-def test_an_image_for_another_chip_is_refused(bench, board):
+def test_a_port_that_vanishes_at_every_reset_gets_its_image_and_agent(bench, board):
+    board.usb_gap_s = 1.5
+    bench.write("image.bin", IMAGE)
+    assert "written and verified; agent" in bench.run("flash", "--image", "image.bin").stdout
+
+
+@pytest.fixture
+def resets(monkeypatch):
+    """For each run of esptool, whether it ended in a reset. A pseudo-terminal has no such line."""
+    found, run = [], esptool._run
+
+    def noting(*arguments):
+        output = run(*arguments)
+        found.append("Hard resetting" in output)
+        return output
+
+    monkeypatch.setattr(esptool, "_run", noting)
+    return found
+
+
+@pytest.mark.usefixtures("impatient")
+def test_a_chip_stays_in_its_boot_loader_until_it_has_the_image(bench, resets):
+    board = bench.serial_board(blank=True)
+    bench.write("image.bin", IMAGE)
+    bench.run("flash", "--port", board.port, "--image", "image.bin", "--no-agent")
+    assert resets == [False, True]
+
+
+def test_an_image_for_another_chip_is_refused_and_the_board_restarted(bench, board, resets):
     bench.write("s3.bin", make_image(chip_id=9))
     error = bench.run("flash", "--image", "s3.bin", status=1).stderr
     assert f"is for an ESP32-S3, but the chip on {board.port} is an ESP32: fetch" in error
+    assert resets == [False, True]
     assert is_erased(board.rom.flash)
 
 
@@ -150,7 +180,7 @@ print(json.dumps({
 }))
 """
     known = json.loads(subprocess.check_output([sys.executable, "-c", script]))
-    for chip in esptool.CHIPS:
+    for chip in CHIPS:
         assert known[chip.name.lower().replace("-", "")] == [chip.name, chip.image_id, chip.offset]
 
 

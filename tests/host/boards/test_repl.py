@@ -3,7 +3,6 @@
 import os
 import subprocess
 import time
-from functools import partial
 
 import pytest
 import serial
@@ -11,7 +10,7 @@ import serial
 from edhost._boards import repl
 from edhost._errors import EdhostError
 from tests.rigs.processes import wait_until
-from tests.rigs.workbench import EDHOST
+from tests.rigs.workbench import EDHOST, slot_files
 
 
 def test_a_busy_port(bench, board):
@@ -46,12 +45,13 @@ def test_no_permission(board):
         ("spy://absent", "spy://absent is not a serial port"),
     ],
 )
-def test_what_is_not_a_port(bench, port, message):
+def test_what_is_not_a_port(bench, monkeypatch, port, message):
+    monkeypatch.setattr(repl, "ABSENT_TIMEOUT_S", 0.1)
     bench.write_fleet(G1={"board": "esp32"})
     assert message in bench.run("flash", "--port", port, status=1).stderr
 
 
-def test_a_line_that_dies_in_mid_command_while_the_board_keeps_its_power(bench, board):
+def test_a_line_that_dies_in_mid_command_while_the_board_keeps_its_power(bench, board, monkeypatch):
     connection = repl.Repl(board.port)
 
     def die_at_the_name(data):
@@ -60,11 +60,11 @@ def test_a_line_that_dies_in_mid_command_while_the_board_keeps_its_power(bench, 
         return data[: max(0, len(before) - len(board.received) + len(data))] if name else data
 
     board.on_receive = die_at_the_name
-    transport = connection._transport
-    transport.serial.timeout = 1
-    transport.read_until = partial(transport.read_until, timeout=1)
-    with pytest.raises(EdhostError, match="lost contact with the board"):
-        connection.call("describe")
+    connection._transport.serial.timeout = 1
+    with monkeypatch.context() as patch:
+        patch.setattr(repl, "ANSWER_TIMEOUT_S", 1)
+        with pytest.raises(EdhostError, match="lost contact with the board"):
+            connection.call("describe")
     connection.close()
     board.on_receive = lambda data: data
     assert board.count("boot") == 1
@@ -109,3 +109,16 @@ def test_a_board_that_its_host_abandons_restarts_itself(board):
 def test_a_board_with_no_file_system(bench):
     bench.write_fleet(G1={"port": bench.serial_board(disk_kb=0).port})
     assert "has no file system" in bench.run("flash", status=1).stderr
+
+
+@pytest.mark.parametrize("chatter", [b"tick\r\n", b"temperature > 20, True\r\n"])
+def test_a_timer_that_prints_disturbs_nothing(bench, board, chatter):
+    board.chatter = chatter
+    bench.set_up()
+    assert "config.json" in slot_files(board)
+
+
+def test_a_port_that_vanishes_at_every_reset_is_waited_for(bench, board):
+    board.usb_gap_s = 1.5
+    bench.set_up()
+    assert "config.json" in slot_files(board)
