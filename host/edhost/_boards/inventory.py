@@ -50,6 +50,11 @@ class Inventory:
             return
         raise EdhostError(f"{problem}: check the address, or use --force to make it {node_id}")
 
+    def note_config(self, node_id: str, config: str | None) -> None:
+        """For a change that was made without seeing the board."""
+        if node_id in self._nodes:
+            self.record(node_id, self._nodes[node_id]["id"], config)
+
     def record(self, node_id: str, hardware_id: str, config: str | None) -> None:
         with self._lock:
             stored = _read(self._path)  # another edhost may have written it meanwhile
