@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 
 from edhost import InputError
 from edhost._fleet.values import Source
-from edhost._scenario.numbers import read_number
 from edhost._scenario.profile import Setting
-from edhost._scenario.sheet import Cell
+from edhost._scenario.profile.numbers import read_number
+from edhost._scenario.profile.rows import Cell
 
 MILL = Setting("mill", "power")
 HOUR_MS = 3_600_000
@@ -144,8 +144,8 @@ def test_the_order_of_a_date_can_be_stated(read, order, days):
     [
         (of_values(1, "1,234"), ":3: column 'mill.power': '1,234' may be 1234 or 1.234"),
         (of_values("0,5", "0.5", "1.500"), ":4: column 'mill.power': '1.500' may be 1.5 or 1500"),
-        (of_values(1, ""), ":3: column 'mill.power': an empty cell has no value"),
-        (of_values(1, "NaN"), ":3: column 'mill.power': 'NaN' is not a number"),
+        (of_values("", "NaN"), ":2: column 'mill.power': an empty cell is not a number, and nor"),
+        (of_values(1, "#DIV/0!"), ":3: column 'mill.power': '#DIV/0!' is not a number"),
         (of_values(1, "50%"), ":3: column 'mill.power': '50%' is not a number"),
         (of_values(1, "1e999"), ":3: column 'mill.power': '1e999' passes the limit"),
         (of_values(1, "\x1b[2J"), r"'\x1b[2J' is not a number"),
@@ -160,6 +160,9 @@ def test_the_order_of_a_date_can_be_stated(read, order, days):
         (of_times("2030-06-03 1:00", "2:00"), ":3: column 'time': '2:00' is a time of day, and"),
         (of_times("2030-06-03 1:00", "2030-06-03 2:00Z"), ":3: column 'time': '2030-06-03 2:00Z'"),
         (of_times("2030-06-03", "2300-06-04"), "is more than ten years after line 2"),
+        (of_times("1:00", "2:00", "noon"), ":4: column 'time': 'noon' is not a time"),
+        (of_times("1:00", "2:00") + "\nnoon;1\n3:00;1", ":5: column 'time': 'noon' is not a time"),
+        (of_times("1:00", "2:00", ""), ":4: column 'time': an empty cell is not a time"),
         (of_times("1:00"), ":2: a profile needs at least two rows"),
         (of_times(), ":1: no rows follow the headings"),
         ("time,mill.power,Mill.Power\n0:00,1,2\n", ":1: has 2 columns called"),

@@ -3,14 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from functools import lru_cache
 
-from edhost._scenario.sheet import Cell
+from edhost._scenario.profile.rows import Cell
 
 MARKS = {"point": ".", "comma": ","}
 
 _MINUSES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 _GROUP_SPACES = " '\N{RIGHT SINGLE QUOTATION MARK}"
 _LONGEST = 60
+# How exports, loggers and spreadsheets say that they have no value.
+_MISSING = re.compile(
+    r"|[-?\N{EN DASH}\N{EM DASH}]+|unavailable|unknown|nan|null|none|nil|#?n[/.]?[aev]\.?|no data",
+    re.IGNORECASE,
+)
 _PATTERNS = {
     mark: re.compile(
         rf"(?P<sign>[-+]?) ?(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}"
@@ -19,6 +25,14 @@ _PATTERNS = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+def is_number(text: str) -> bool:
+    return bool(_readings(text))
+
+
+def is_missing(text: str) -> bool:
+    return bool(_MISSING.fullmatch(text))
 
 
 def find_mark(cells: Iterable[Cell], separator: str) -> str | None:
@@ -38,7 +52,7 @@ def read_number(cell: Cell, mark: str | None) -> float:
     """With no `mark`, a number is taken only if it can mean one thing."""
     readings = _readings(cell.text)
     if not readings:
-        raise cell.error("is not a number" if cell.text else "has no value; fill it in")
+        raise cell.error("is not a number")
     if mark is None:
         if len(set(readings.values())) > 1:
             raise cell.error(
@@ -51,12 +65,14 @@ def read_number(cell: Cell, mark: str | None) -> float:
     return readings[mark]
 
 
+@lru_cache(maxsize=4096)
 def _readings(text: str) -> dict[str, float]:
     """What the text means under each decimal mark that it makes sense with."""
     if len(text) > _LONGEST:
         return {}
-    text = unicodedata.normalize("NFKC", text).translate(_MINUSES)
-    text = "".join(letter for letter in text if unicodedata.category(letter) != "Sc").strip()
+    if not text.isascii() or "$" in text:
+        text = unicodedata.normalize("NFKC", text).translate(_MINUSES)
+        text = "".join(letter for letter in text if unicodedata.category(letter) != "Sc").strip()
     if text.startswith("(") and text.endswith(")"):  # how accounts show a number below zero
         text = "-" + text[1:-1].strip()
     readings = {}

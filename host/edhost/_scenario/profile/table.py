@@ -1,0 +1,188 @@
+"""One file of a profile: its columns of values, each with its times."""
+
+import re
+from dataclasses import dataclass
+
+from edhost._scenario.profile import time_columns
+from edhost._scenario.profile.dates import Dates, read_dates
+from edhost._scenario.profile.numbers import MARKS, find_mark, is_missing
+from edhost._scenario.profile.request import Column, Known, Request, Setting, cannot_give, listed
+from edhost._scenario.profile.rows import Cell, warn
+from edhost._scenario.profile.sheet import Sheet, fold, read_sheet, stem
+from edhost._scenario.profile.units import Unit, stated_unit
+from edhost._scenario.times import UNITS_MS
+from edhost._words import some
+
+# Columns that say which series a row belongs to, in Home Assistant, InfluxDB and ENTSO-E.
+_SERIES_HEADINGS = ("entity_id", "statistic_id", "_field", "area", "sequence", "productiontype")
+_SHELLY_ENERGY = re.compile(r"(?:[abc]_)?(?:total|fund)_act_(?:ret_)?energy")
+_NORD_POOL_PRICE = re.compile(r"price\(([a-z]{3})\)$")
+_DECIMAL_NOTE = re.compile(r"\|Decimalpoint (comma|dot|point)")  # SMA's
+
+
+@dataclass(frozen=True)
+class Part:
+    """One column that gives a setting, or is summed to give it."""
+
+    setting: Setting
+    column: Column
+    cells: list[Cell]
+    headings: list[str]
+    unit: Unit | None
+    is_per_row: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows of a file that one `where` picks."""
+
+    request: Request
+    dates: Dates
+    parts: list[Part]
+    mark: str | None
+    zone: str | None
+    """As the file states it."""
+    marks_ends: bool
+
+    def empty_rows(self) -> set[int]:
+        rows = zip(*(part.cells for part in self.parts), strict=True)
+        return {at for at, row in enumerate(rows) if all(is_missing(cell.text) for cell in row)}
+
+
+def read_tables(request: Request, known: Known) -> list[Table]:
+    names = [name for column in request.columns.values() for name in column.headings]
+    names = [*(names or map(str, known)), *request.time, *request.time_parts.values(), "entity_id"]
+    sheet = read_sheet(request.path, names)
+    columns = request.columns or _named_columns(sheet, known)
+    columns = {setting: _of_entity(sheet, column) for setting, column in columns.items()}
+    places = {name: sheet.place(name) for column in columns.values() for name in column.headings}
+    places_of_labels = {name: sheet.place(name) for c in columns.values() for name, _ in c.where}
+    series = [at for at, name in enumerate(sheet.names) if fold(name) in _SERIES_HEADINGS]
+    times = time_columns.find_time_columns(sheet, request)
+    ends = [] if times.end is None else [times.end]
+    cut = sheet.cut(times.places, [*places.values()], [*places_of_labels.values(), *series, *ends])
+    if not cut[times.places[0]]:
+        raise sheet.source.error(sheet.line, "no rows follow the headings")
+
+    every_cell = (cell for place in places.values() for cell in cut[place])
+    mark = request.mark or _stated_mark(sheet) or find_mark(every_cell, sheet.separator)
+    time_cells = times.join([cut[place] for place in times.places])
+    unit = request.time_unit
+    unit_ms = UNITS_MS[unit] if unit else time_columns.bare_unit_ms(time_cells[0].heading)
+    order = request.order or time_columns.stated_order(sheet, times)
+    marks_ends = time_columns.marks_ends(sheet, times) if not request.stamps else None
+
+    tables = []
+    for where in dict.fromkeys(column.where for column in columns.values()):
+        rows = _pick(sheet, cut, [(places_of_labels[name], text) for name, text in where], series)
+        end_cells = [cut[place][row] for place in ends for row in rows]
+        dates = read_dates([time_cells[row] for row in rows], end_cells, unit_ms, order, mark)
+        parts = [
+            _part(
+                sheet,
+                setting,
+                column,
+                [cut[places[name]][row] for row in rows],
+                places[name],
+                known,
+                dates,
+            )
+            for setting, column in columns.items()
+            if column.where == where
+            for name in column.headings
+        ]
+        zone = time_columns.stated_zone(sheet, times)
+        zone = zone or next(filter(None, (stamp.zone for stamp in dates.stamps)), None)
+        tables.append(
+            Table(request, dates, parts, mark, zone, marks_ends or request.stamps == "end")
+        )
+    return tables
+
+
+def _part(
+    sheet: Sheet,
+    setting: Setting,
+    column: Column,
+    cells: list[Cell],
+    place: int,
+    known: Known,
+    dates: Dates,
+) -> Part:
+    headings, name = sheet.headings[place], fold(sheet.names[place])
+    unit = stated_unit(headings, sheet.notes, known[setting].name == "price")
+    is_per_row = dates.stamps[0].end is not None or sheet.is_turned
+    # Two exports that do not state their units.
+    if _SHELLY_ENERGY.fullmatch(name):
+        unit, is_per_row = Unit("Wh", "energy"), True
+    money = _NORD_POOL_PRICE.search(name)
+    if money and not unit and stem(sheet.names[0]) == "deliverystart":
+        unit = Unit(f"{money[1].upper()}/MWh", "price", 1e6)
+    labels = [text for _, text in column.where]
+    return Part(setting, column, cells, [*labels, *headings], unit, is_per_row)
+
+
+def _stated_mark(sheet: Sheet) -> str | None:
+    found = next(filter(None, map(_DECIMAL_NOTE.search, sheet.notes)), None)
+    return found and MARKS.get(found[1], ".")
+
+
+def _of_entity(sheet: Sheet, column: Column) -> Column:
+    """In Home Assistant's history, an entity's id stands for its rows of the column `state`."""
+    name, *others = column.headings
+    if others or sheet.places(name) or not (sheet.places("entity_id") and sheet.places("state")):
+        return column
+    return column._replace(headings=("state",), where=(*column.where, ("entity_id", name)))
+
+
+def _pick(
+    sheet: Sheet, cut: dict[int, list[Cell]], where: list[tuple[int, str]], series: list[int]
+) -> list[int]:
+    """The rows that have these labels. They must be those of one series."""
+    rows = list(range(len(next(iter(cut.values())))))
+
+    def labels(place: int) -> list[str]:
+        return list(map(sheet.source.quote, dict.fromkeys(cut[place][row].text for row in rows)))
+
+    for place, text in where:
+        wanted = fold(text)
+        picked = [row for row in rows if fold(cut[place][row].text) == wanted]
+        if not picked:
+            name, quoted = sheet.source.quote(sheet.name(place)), sheet.source.quote(text)
+            cause = f"no row has {quoted} in column {name}; it holds {some(labels(place))}"
+            raise sheet.source.error(sheet.line, cause)
+        rows = picked
+    for place in series:
+        if len(found := labels(place)) > 1:
+            cause = f"holds several series ({some(found)}); pick one with"
+            name = sheet.source.quote(sheet.name(place))
+            raise sheet.source.error(sheet.line, f"{cause} `where: {{{name}: {found[0]}}}`")
+    return rows
+
+
+def _named_columns(sheet: Sheet, known: Known) -> dict[Setting, Column]:
+    """The columns with headings such as `homes.power`. One that nearly is such is a slip."""
+    by_name = {fold(str(setting)): setting for setting in known}
+    nodes, names = {fold(s.node) for s in known} - {"plant"}, {s.name for s in known} - {"load"}
+    columns: dict[Setting, Column] = {}
+    for heading in sheet.names:
+        node, _, name = stem(heading).partition(".")
+        if setting := by_name.get(stem(heading)):
+            if setting in columns and fold(heading) != fold(columns[setting].headings[0]):
+                raise sheet.source.error(sheet.line, f"has 2 columns that give {setting}")
+            columns[setting] = Column((heading,))
+        elif name and (node in nodes or name in names):
+            cause = cannot_give(sheet.source.quote(heading), heading, known)
+            raise sheet.source.error(sheet.line, cause)
+    if not columns:
+        raise sheet.source.error(
+            sheet.line,
+            f"no heading names a setting ({listed(known)}); rename the columns, or say which is "
+            "which in `columns` under the scenario's `profile`",
+        )
+    given, present = {setting.node for setting in columns}, set(map(fold, sheet.names))
+    for setting in known:
+        if setting.node not in given and fold(setting.node) in present & nodes:
+            advice = f"to use it, call it {setting}"
+            warn(f"{sheet.source.name}: the column {setting.node} is ignored; {advice}")
+            given.add(setting.node)
+    return columns
