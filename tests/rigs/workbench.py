@@ -8,7 +8,7 @@ from pathlib import Path
 
 from click.testing import CliRunner
 
-from edhost._boards import attached, esp32, linux
+from edhost._boards import attached, esp32, linux, mpy
 from edhost._cli import main
 from tests.rigs.serial_board import SerialBoard
 from tests.rigs.sshd import SshBoard
@@ -71,8 +71,12 @@ class Workbench(ExitStack):
             "edagent/ports/linux.py": b"import time; time.sleep(180)",
             "edagent/ports/micropython/boot.py": STUB_BOOT.format(version=version).encode(),
         }
-        for module in esp32, linux:
-            self._monkeypatch.setattr(module, "agent_sources", lambda **_: dict(files))
+        self._monkeypatch.setattr(linux, "agent_sources", lambda **_: dict(files))
+        self._monkeypatch.setattr(
+            esp32,
+            "micropython_agent",
+            lambda form: mpy.compile_sources(files) if form == mpy.bytecode_version() else files,
+        )
         self._monkeypatch.setattr(linux, "package_sources", lambda _: {})
 
     def run(self, *arguments, status=0):

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-_SECRET_FIELDS = ("keys", "password")
+_SECRET_FIELDS = ("keys", "password", "update_key")
 _LONGEST_VALUE = 60
 
 

@@ -14,7 +14,7 @@ from collections.abc import Collection
 from contextlib import closing, suppress
 
 from edhost._boards import esptool, mpy
-from edhost._boards.agent import agent_sources, loader_source
+from edhost._boards.agent import loader_source, micropython_agent
 from edhost._boards.board import Board, Guard, Say
 from edhost._boards.repl import DiskFullError, FirmwareError, NoPromptError, Repl
 from edhost._boards.slot import CONFIG, LABEL, Change, Files, Label, Slot, parse_object, sha256
@@ -24,6 +24,7 @@ OLDEST_MICROPYTHON = (1, 23, 0)
 
 _HOME = "edhost"
 _NEXT = "edhost/next"
+_TRIAL = "edhost/trial.json"
 _LOADER = "main.py"
 _NEXT_LOADER = "edhost/main.new"
 _LOADER_START = b'"""The loader that `edhost flash` installs'  # in every version
@@ -32,6 +33,14 @@ _BOOT_LOG = "edhost-boot.json"
 _CHUNK_BYTES = 1536
 _PROGRESS_BYTES = 10_000  # about two seconds of a serial line
 _REAPPEAR_TIMEOUT_S = 15
+
+
+def microcontroller_files(bytecode: int, packages: Collection[str], say: Say) -> Files:
+    if packages:
+        raise EdhostError(f"its devices need {', '.join(packages)}, and so a Linux board")
+    if bytecode != mpy.bytecode_version():
+        say("mpy-cross does not suit this MicroPython, so the agent goes as source")
+    return micropython_agent(bytecode)
 
 
 class Esp32Board(Board):
@@ -58,13 +67,13 @@ class Esp32Board(Board):
         label = None
         with suppress(FirmwareError), closing(cls(place, say, ask_boot_loader=False)) as board:
             label = board.slot.label
-        chip, hardware_id = esptool.detect(place)
-        guard(hardware_id, label)
-        if (intended := esptool.chip_of_image(image)) != chip:
-            raise EdhostError(
-                f"the image is for an {intended.name}, but the chip on {place} is an "
-                f"{chip.name}: fetch the .bin from {chip.download_page}"
-            )
+        with esptool.boot_loader(place) as (chip, hardware_id):
+            guard(hardware_id, label)
+            if (intended := esptool.chip_of_image(image)) != chip:
+                raise EdhostError(
+                    f"the image is for an {intended.name}, but the chip on {place} is an "
+                    f"{chip.name}: fetch the .bin from {chip.download_page}"
+                )
         say(f"writing MicroPython to the {chip.name} ({len(image) // 1000} kB at {chip.offset:#x})")
         esptool.write(place, chip, image)
         return True
@@ -92,13 +101,7 @@ class Esp32Board(Board):
                 f"the board has MicroPython {dotted(self.release)}, and the agent needs "
                 f"{dotted(OLDEST_MICROPYTHON)} or later: run `edhost flash --image FILE`"
             )
-        if packages:
-            raise EdhostError(f"its devices need {', '.join(packages)}, and so a Linux board")
-        sources = agent_sources(linux=False)
-        if self._bytecode == mpy.bytecode_version():
-            return mpy.compile_sources(sources)
-        self._say("mpy-cross does not suit this MicroPython, so the agent goes as source")
-        return sources
+        return microcontroller_files(self._bytecode, packages, self._say)
 
     def boot_problem(self) -> str:
         """Why the agent last failed, unless it has run well since."""
@@ -113,6 +116,7 @@ class Esp32Board(Board):
         now = time.gmtime()
         self._repl.call("set_clock", [*now[:3], now.tm_wday, *now[3:6], 0])
         self._remove_old_slots()
+        self._repl.call("remove", _TRIAL)
         if change.hashes != self.slot.hashes:
             try:
                 self._build_next(change)
@@ -134,7 +138,11 @@ class Esp32Board(Board):
         self.hardware_id = description["hardware_id"]
         self.release = tuple(description["release"])
         self._bytecode = description["bytecode"]
-        self._number = max(self._slot_numbers(), default=0)
+        # An update that is on trial, or has just failed it, is not the slot to build upon.
+        numbers, on_trial = sorted(self._slot_numbers()), parse_object(self._read(_TRIAL))
+        if len(numbers) > 1 and numbers[-1] == on_trial.get("slot"):
+            numbers.pop()
+        self._number = max(numbers, default=0)
         path = _slot_path(self._number)
         label = Label.parse(self._read(f"{path}/{LABEL}"))
         self.slot = Slot(self._repl.call("hashes", path), label, self._read(f"{path}/{CONFIG}"))

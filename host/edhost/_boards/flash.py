@@ -5,12 +5,13 @@ from contextlib import closing
 from dataclasses import dataclass
 
 from edagent import VERSION
+from edagent.config import FORMAT
 from edhost._boards.board import Board, Say
 from edhost._boards.esp32 import Esp32Board
 from edhost._boards.extras import Extras
 from edhost._boards.image import load_image
 from edhost._boards.inventory import Inventory
-from edhost._boards.slot import CONFIG, DRIVER, LABEL, Label
+from edhost._boards.slot import CONFIG, DRIVER, LABEL, Change, Files, Label, Slot
 from edhost._boards.targets import Outcome, for_each, locate, select_boards
 from edhost._errors import InputError
 from edhost._fleet.model import Fleet, Node
@@ -70,29 +71,35 @@ class _Job:
         return "; ".join(done) or "nothing to do: this board takes no image"
 
     def _install_agent(self, board: Board, node: Node, extras: Extras) -> str:
-        slot, label = board.slot, Label(self.fleet.name, node.id, VERSION)
-        files = {**board.agent_files(extras.packages), LABEL: label.encode()}
-        if extras.driver is not None:
-            files[DRIVER] = extras.driver
-
-        keep = set()  # another node's config must not meet this node's driver
-        if slot.label and slot.label.names(label.fleet, label.node):
-            # The config stays, so whatever it may need stays too, unless it is replaced whole.
-            replaced = set(map(_top_level, files))
-            keep = {path for path in slot.hashes if _top_level(path) not in replaced}
-        change = slot.change(files, keep)
+        slot = board.slot
+        change = agent_change(self.fleet, node, slot, board.agent_files(extras.packages))
         board.install(change)
 
         configured = CONFIG in change.hashes
         same_board = self.inventory.node_of(board.hardware_id) == node.id
         config = self.inventory.config_of(node.id) if configured and same_board else None
         self.inventory.record(node.id, board.hardware_id, config)
-
-        if change.hashes == slot.hashes:
-            text = f"agent {VERSION} is up to date"
-        else:
-            text = f"agent {VERSION} installed, {len(change.uploads)} of {len(files)} files sent"
+        text = describe_agent_change(slot, change)
         return text if configured else f"{text}; it needs `edhost provision`"
+
+
+def agent_change(fleet: Fleet, node: Node, slot: Slot, agent: Files) -> Change:
+    files = {**agent, LABEL: Label(fleet.name, node.id, VERSION, FORMAT).encode()}
+    if (driver := Extras.of(node).driver) is not None:
+        files[DRIVER] = driver
+    keep = set()  # another node's config must not meet this node's driver
+    if slot.label and slot.label.names(fleet.name, node.id):
+        # The config stays, so whatever it may need stays too, unless it is replaced whole.
+        replaced = set(map(_top_level, files))
+        keep = {path for path in slot.hashes if _top_level(path) not in replaced}
+    return slot.change(files, keep)
+
+
+def describe_agent_change(slot: Slot, change: Change) -> str:
+    if change.hashes == slot.hashes:
+        return f"agent {VERSION} is up to date"
+    files = len(change.hashes.keys() - {CONFIG})
+    return f"agent {VERSION} installed, {len(change.uploads)} of {files} files sent"
 
 
 def _top_level(path: str) -> str:

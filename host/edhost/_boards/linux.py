@@ -42,6 +42,13 @@ _REMEDIES = {
 }
 
 
+def linux_files(packages: Collection[str]) -> Files:
+    files = agent_sources(linux=True)
+    for name in ("paho", *packages):
+        files |= package_sources(name)
+    return files
+
+
 class LinuxBoard(Board):
     def __init__(self, place: str, say: Say) -> None:
         if not _DESTINATION.fullmatch(place):
@@ -54,10 +61,7 @@ class LinuxBoard(Board):
         self.slot = Slot(found["hashes"], Label.parse(contents.get(LABEL)), contents.get(CONFIG))
 
     def agent_files(self, packages: Collection[str]) -> Files:
-        files = agent_sources(linux=True)
-        for name in ("paho", *packages):
-            files |= package_sources(name)
-        return files
+        return linux_files(packages)
 
     def install(self, change: Change) -> None:
         if change.uploads:

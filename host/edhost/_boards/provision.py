@@ -26,6 +26,7 @@ from edhost._fleet.secrets import (
     secrets_path,
     throwaway,
 )
+from edhost._hardware import is_microcontroller
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _STATE_SLACK_S = 2  # a node publishes its state once a period, give or take this
@@ -43,7 +44,7 @@ def provision(
     say: Say,
 ) -> list[Outcome]:
     """With `wait`, a node that is not online within `timeout_s` has failed."""
-    nodes = _with_coefficients(fleet, select_boards(fleet, ids, port), bool(ids or port), say)
+    nodes = with_coefficients(fleet, select_boards(fleet, ids, port), bool(ids or port), say)
     if not fleet.brokers:
         raise InputError(f"{fleet.path}: boards need a broker; add `brokers: [mqtt://HOST]`")
     for node in nodes:
@@ -72,20 +73,21 @@ def export(
     fleet: Fleet, ids: Sequence[str], directory: Path, *, dry_run: bool = False, say: Say
 ) -> list[Outcome]:
     """Writes `directory`/<id>.json for the nodes that were named, or else for all."""
-    nodes = _with_coefficients(fleet, select_nodes(fleet, ids or None), bool(ids), say)
+    nodes = with_coefficients(fleet, select_nodes(fleet, ids or None), bool(ids), say)
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory}: is not a directory")
     _, configs = _prepare(fleet, nodes, dry_run, say)
     if not dry_run:
         directory.mkdir(mode=0o700, parents=True, exist_ok=True)
-        keep_out_of_git(directory, "/*.json")
+        for pattern in "/*.json", "/*.state/":  # `edagent` keeps its updates in the second
+            keep_out_of_git(directory, pattern)
 
     def write(node: Node) -> Outcome:
-        path, data = directory / f"{node.id}.json", _encode(configs[node.id])
+        path, data = directory / f"{node.id}.json", encode(configs[node.id])
         try:
             old = path.read_bytes() if path.exists() else None
             if dry_run:
-                return Outcome(node.id, _preview(old, data, node))
+                return Outcome(node.id, preview(old, data, node))
             if old == data:
                 path.chmod(0o600)
                 return Outcome(node.id, "unchanged")
@@ -109,10 +111,9 @@ class _Job:
     heard_by: float | None  # until when a node can show that it needs no visit
 
     def run(self, node: Node, say: Say) -> str:
-        config = _encode(self.configs[node.id])
-        # The published digest leaves out passwords and private coefficients. This does not.
-        fingerprint = derive(self.secrets.key, f"config/{config.decode()}")[:16].hex()
-        if self.inventory.config_of(node.id) == fingerprint and self._is_running(node, say):
+        config = self.configs[node.id]
+        mark = fingerprint(self.secrets, config)
+        if self.inventory.config_of(node.id) == mark and self._is_running(node, say):
             return "unchanged"
 
         board_class, place = locate(node)
@@ -120,14 +121,14 @@ class _Job:
         with closing(board_class(place, say)) as board:
             if not self.force:
                 self.inventory.check(node.id, board.hardware_id, board.slot.label)
-            change = self._change(board.slot, node, config)
+            change = config_change(self.fleet, node, board.slot, config)
             if self.dry_run:
-                return _preview(board.slot.config, config, node)
+                return preview(board.slot.config, encode(config), node)
             changed = change.hashes != board.slot.hashes
             if changed:
                 self.presence.expect_restart(node.id)
             board.install(change)
-            self.inventory.record(node.id, board.hardware_id, fingerprint)
+            self.inventory.record(node.id, board.hardware_id, mark)
         return "provisioned" if changed else "unchanged"
 
     def confirm(self, outcome: Outcome, deadline: float, required: bool) -> Outcome:
@@ -151,26 +152,36 @@ class _Job:
         say("seems up to date; listening for it")
         return self.presence.await_online(node.id, digest, self.heard_by)
 
-    def _change(self, slot: Slot, node: Node, config: bytes) -> Change:
-        extras = Extras.of(node)
-        if slot.label is None:
-            raise EdhostError(f"the board has no agent: run `edhost flash {node.id}` first")
-        if not extras.are_in(slot):
-            force = "" if slot.label.names(self.fleet.name, node.id) else " --force"
-            private = " --private FILE" if node.private else ""
-            raise EdhostError(
-                "the board's driver is missing or out of date: run "
-                f"`edhost flash {node.id}{force}{private}` first"
-            )
-        label = replace(slot.label, fleet=self.fleet.name, node=node.id)
-        keep = slot.hashes.keys() - ({DRIVER} if extras.driver is None else set())
-        return slot.change({CONFIG: config, LABEL: label.encode()}, keep)
-
     def _digest(self, node_id: str) -> str:
         return str(self.configs[node_id]["digest"])
 
 
-def _with_coefficients(fleet: Fleet, nodes: list[Node], named: bool, say: Say) -> list[Node]:
+def config_change(fleet: Fleet, node: Node, slot: Slot, config: Config, flags: str = "") -> Change:
+    """Refuses a config that the slot's agent cannot run. `flags` are for the advice to flash."""
+    if slot.label is None:
+        raise EdhostError(f"the board has no agent: run `edhost flash {node.id}` first")
+    flags += "" if slot.label.names(fleet.name, node.id) else " --force"
+    flags += " --private FILE" if node.private else ""
+    advice = f"run `edhost flash {node.id}{flags}` first"
+    if config["version"] > slot.label.reads:
+        raise EdhostError(
+            f"its config uses settings that its agent, {slot.label.firmware}, cannot read: {advice}"
+        )
+    extras, files = Extras.of(node), {CONFIG: encode(config)}
+    if LABEL in slot.hashes:  # else it is a plain `edagent`, whose user installs what it needs
+        if not extras.are_in(slot):
+            raise EdhostError(f"the board's driver is missing or out of date: {advice}")
+        if not slot.label.names(fleet.name, node.id):
+            files[LABEL] = replace(slot.label, fleet=fleet.name, node=node.id).encode()
+    return slot.change(files, slot.hashes.keys() - ({DRIVER} if extras.driver is None else set()))
+
+
+def fingerprint(secrets: Secrets, config: Config) -> str:
+    """The published digest leaves out passwords and private coefficients. This does not."""
+    return derive(secrets.key, f"config/{encode(config).decode()}")[:16].hex()
+
+
+def with_coefficients(fleet: Fleet, nodes: list[Node], named: bool, say: Say) -> list[Node]:
     """Leaves a private node to its owner, unless it is what the user asked for."""
     known = [node for node in nodes if node.kind is not None]
     for node in nodes:
@@ -190,22 +201,30 @@ def _prepare(
         say(f"{'would make' if dry_run else 'made'} the fleet's key in {path}: keep a copy")
         if any(map(Inventory(fleet).config_of, fleet.nodes)):
             say(f"warning: boards already have another key; restore {path}, or provision them all")
-    if not secrets.wifi and any(node.board == "esp32" for node in nodes):
+    return secrets, checked_configs(fleet, secrets, nodes, say)
+
+
+def checked_configs(
+    fleet: Fleet, secrets: Secrets, nodes: list[Node], say: Say
+) -> dict[str, Config]:
+    """With a warning for whatever may keep a board from its broker."""
+    if not secrets.wifi and any(is_microcontroller(node.board) for node in nodes):
+        path = secrets_path(fleet)
         say(f"warning: {path} has no wifi, so each ESP32's own boot.py must join the network")
     if not fleet.brokers:
         say(f"warning: {fleet.path} has no brokers, and an agent does not start without one")
     for broker in fleet.brokers:
         if broker.host in _LOOPBACK and any(node.board for node in nodes):
             say(f"warning: to a board, {broker.host} is that board itself")
-    return secrets, compile_configs(fleet, secrets, [node.id for node in nodes])
+    return compile_configs(fleet, secrets, [node.id for node in nodes])
 
 
-def _encode(config: Config) -> bytes:
+def encode(config: Config) -> bytes:
     # Not escaped, because MicroPython's JSON reader does not join surrogate pairs.
     return json.dumps(config, separators=(",", ":"), ensure_ascii=False).encode() + b"\n"
 
 
-def _preview(old: bytes | None, new: bytes, node: Node) -> str:
+def preview(old: bytes | None, new: bytes, node: Node) -> str:
     if old == new:
         return "unchanged"
     lines = difference(parse_object(old), parse_object(new), private=node.private)

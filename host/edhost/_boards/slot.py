@@ -34,6 +34,7 @@ class Label:
     fleet: str
     node: str
     firmware: str
+    reads: int = 1  # the newest version of a config that its agent can read
     version: object = LABEL_VERSION
 
     @classmethod
@@ -42,14 +43,17 @@ class Label:
         if not fields:
             return None
         fleet, node, firmware = (str(fields.get(key)) for key in ("fleet", "id", "firmware"))
-        return cls(fleet, node, firmware, fields.get("version"))
+        reads = fields.get("reads")
+        reads = reads if isinstance(reads, int) else 1
+        return cls(fleet, node, firmware, reads, fields.get("version"))
 
     def names(self, fleet: str, node: str) -> bool:
         return (self.fleet, self.node) == (fleet, node)
 
     def encode(self) -> bytes:
         fields = {"fleet": self.fleet, "id": self.node, "firmware": self.firmware}
-        return json.dumps({"version": self.version, **fields}).encode()
+        reads = {"reads": self.reads} if self.reads > 1 else {}
+        return json.dumps({"version": self.version, **fields, **reads}).encode()
 
 
 @dataclass(frozen=True)

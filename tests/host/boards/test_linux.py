@@ -162,7 +162,7 @@ def test_a_half_built_slot_is_not_built_upon(bench, pi):
     assert "config.json" not in pi.files()
     pi.set_fault()
     bench.run("provision")
-    assert sorted(path.name for path in pi.home.iterdir()) == ["current", "slot-2"]
+    assert sorted(path.name for path in pi.home.iterdir()) == ["current", "slot-2", "state"]
 
 
 def test_a_request_that_is_cut_short_changes_nothing(bench, pi):

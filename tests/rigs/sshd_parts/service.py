@@ -1,6 +1,7 @@
 """Stands in for `systemctl start` and `restart`: runs what the installed unit says to run."""
 
 import os
+import shlex
 import signal
 import subprocess
 import sys
@@ -26,6 +27,7 @@ if "restart" in sys.argv and running():
 units = ".config/systemd/user" if "--user" in sys.argv else "etc/systemd/system"
 lines = (ROOT / units / "edagent.service").read_text().splitlines()
 unit = dict(line.split("=", 1) for line in lines if "=" in line)
+environment = [line.partition("=")[2] for line in lines if line.startswith("Environment=")]
 if not running():
     PID_FILE.unlink(missing_ok=True)
     if os.path.exists(unit["ConditionPathExists"]):
@@ -33,7 +35,7 @@ if not running():
             service = subprocess.Popen(
                 unit["ExecStart"].split(),
                 cwd=unit["WorkingDirectory"],
-                env=dict(pair.split("=") for pair in unit["Environment"].split()),
+                env=dict(pair.split("=") for pair in shlex.split(" ".join(environment))),
                 stdin=subprocess.DEVNULL,
                 stdout=journal,
                 stderr=journal,

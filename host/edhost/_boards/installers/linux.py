@@ -2,12 +2,14 @@
 
     /opt/edhost/current     a link to the slot that the service runs; replacing it is the switch
     /opt/edhost/slot-N/     an agent and its config
+    /opt/edhost/state/      all that the service may write: its memory, and updates over the air
 
 For a login that cannot become root, the same lie in ~/.local/share/edhost, and the service is that
 user's own. EDHOST_ROOT in the environment moves the system's paths, as DESTDIR does for make.
 """
 
 import base64
+import contextlib
 import errno
 import fcntl
 import getpass
@@ -19,6 +21,7 @@ import re
 import shlex
 import shutil
 import signal
+import stat
 import subprocess
 import sys
 from pathlib import Path
@@ -28,6 +31,7 @@ AS_ROOT = "EDHOST_NO_ROOT" not in os.environ
 SYSTEM_HOME = ROOT / "opt/edhost"
 HOME = SYSTEM_HOME if AS_ROOT else Path.home() / ".local/share/edhost"
 CURRENT = HOME / "current"
+STATE = HOME / "state"
 CONFIG = "config.json"
 USER = "edagent"
 SERVICE = "edagent.service"
@@ -59,6 +63,8 @@ StartLimitIntervalSec=0
 # The link is followed once, so the agent and its config come from one slot.
 WorkingDirectory={current}
 Environment=PYTHONDONTWRITEBYTECODE=1 PYTHONUNBUFFERED=1
+# lgpio makes a pipe when it is imported, and cannot in the working directory.
+Environment="LG_WD={state}"
 ExecStart={agent}
 Restart=always
 RestartSec=2
@@ -72,6 +78,7 @@ User={user}
 SupplementaryGroups={groups}
 # /dev and /sys stay writable, for drivers that use GPIO or PWM.
 ProtectSystem=strict
+ReadWritePaths="{state}"
 ProtectHome=yes
 PrivateTmp=yes
 NoNewPrivileges=yes
@@ -114,13 +121,9 @@ def survey(read: "list[str]") -> "dict[str, object]":
             f"no permission to change the agent in {SYSTEM_HOME}: it needs root, or sudo without "
             "a password"
         )
-    hashes = _hashes(CURRENT)
-    contents = {
-        path: base64.b64encode((CURRENT / path).read_bytes()).decode()
-        for path in read
-        if path in hashes
-    }
-    return {"hardware_id": _hardware_id(), "hashes": hashes, "contents": contents}
+    files = _running_files()
+    contents = {path: base64.b64encode(files[path]).decode() for path in read if path in files}
+    return {"hardware_id": _hardware_id(), "hashes": _hashes(files), "contents": contents}
 
 
 def install(
@@ -132,11 +135,15 @@ def install(
         fcntl.flock(os.open(HOME, os.O_RDONLY), fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise InstallError("the board is busy: another edhost is installing on it") from None
-    if _hashes(CURRENT) != surveyed:
+    running = _running_files()
+    if _hashes(running) != surveyed:
         raise InstallError("the board has just changed: do two nodes, or two hosts, share it?")
     uid = _ensure_user() if AS_ROOT else os.getuid()
+    STATE.mkdir(mode=0o700, exist_ok=True)
+    os.chown(STATE, uid, -1)
     if hashes != surveyed:
-        _switch_to(_build_slot(hashes, uploads, uid))
+        sent = {path: base64.b64decode(data) for path, data in uploads.items()}
+        _switch_to(_build_slot(hashes, {**running, **sent}, uid))
     new_unit = _write_unit()
     # Old slots go last, so while one is left the service may still be running it.
     old_slots = [slot for slot in HOME.iterdir() if _number(slot) and not slot.samefile(CURRENT)]
@@ -179,17 +186,15 @@ def _outlast_logins(user: str) -> None:
             ) from None
 
 
-def _build_slot(hashes: "dict[str, str]", uploads: "dict[str, str]", uid: int) -> Path:
+def _build_slot(hashes: "dict[str, str]", files: "dict[str, bytes]", uid: int) -> Path:
     slot = HOME / f"slot-{_number(CURRENT.resolve()) + 1}"
     shutil.rmtree(slot, ignore_errors=True)  # what a power cut left half built
     try:
         for path in hashes:
-            sent = uploads.get(path)
-            data = (CURRENT / path).read_bytes() if sent is None else base64.b64decode(sent)
-            _write(slot / path, data, 0o600 if path == CONFIG else 0o644)
+            _write(slot / path, files[path], 0o600 if path == CONFIG else 0o644)
         if CONFIG in hashes:
             os.chown(slot / CONFIG, uid, -1)
-        if _hashes(slot) != hashes:
+        if _hashes(_read_slot(slot)) != hashes:
             raise InstallError("what the board read back differs from what was sent: try again")
         for entry in (HOME, slot, *slot.rglob("*")):
             _flush(entry)
@@ -217,11 +222,13 @@ def _write_unit() -> bool:
     """Returns whether it changed."""
     # systemd refuses to start a unit that names a group which does not exist.
     groups = " ".join(group.gr_name for group in grp.getgrall() if group.gr_name in DEVICE_GROUPS)
+    state = str(STATE).replace("%", "%%")
     unit = UNIT.format(
+        state=state,
         systemctl=" ".join(SYSTEMCTL),
         current=str(CURRENT).replace("%", "%%"),
         agent=AGENT,
-        confinement=CONFINEMENT.format(user=USER, groups=groups) if AS_ROOT else "",
+        confinement=CONFINEMENT.format(user=USER, groups=groups, state=state) if AS_ROOT else "",
         target="multi-user.target" if AS_ROOT else "default.target",
     ).encode()
     if UNIT_FILE.exists() and UNIT_FILE.read_bytes() == unit:
@@ -250,12 +257,40 @@ def _hardware_id() -> str:
     raise InstallError("the board has neither a serial number nor /etc/machine-id")
 
 
-def _hashes(slot: Path) -> "dict[str, str]":
-    return {
-        file.relative_to(slot).as_posix(): hashlib.sha256(file.read_bytes()).hexdigest()
-        for file in slot.rglob("*")
-        if file.is_file() and "__pycache__" not in file.parts
-    }
+def _running_files() -> "dict[str, bytes]":
+    """The last update over the air that passed its trial, or else what was installed from here.
+
+    `edagent/ports/linux/launcher.py` makes the same choice.
+    """
+    slot = CURRENT.resolve()
+    installed = _read_slot(slot)
+    identity = hashlib.sha256(slot.name.encode() + installed.get(CONFIG, b"")).hexdigest()
+    updates = _read_slot(STATE, f"over-{identity[:16]}/")
+    numbers = {_number(Path(path.partition("/")[0])) for path in updates} - {0}
+    with contextlib.suppress(LookupError, TypeError, ValueError):
+        numbers.discard(json.loads(updates["trial.json"])["slot"])
+    return _below(updates, f"slot-{max(numbers)}/") if numbers else installed
+
+
+def _read_slot(top: Path, below: str = "") -> "dict[str, bytes]":
+    """Follows no link, or the service could have root copy any file into a slot for it to read."""
+    files = {}
+    for directory, _, names, handle in os.fwalk(top) if top.exists() else ():
+        for name in names if "__pycache__" not in Path(directory).parts else ():
+            path = Path(directory, name).relative_to(top).as_posix()
+            if path.startswith(below) and stat.S_ISREG(os.lstat(name, dir_fd=handle).st_mode):
+                flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+                with open(os.open(name, flags, dir_fd=handle), "rb") as file:
+                    files[path] = file.read()
+    return _below(files, below)
+
+
+def _below(files: "dict[str, bytes]", start: str) -> "dict[str, bytes]":
+    return {path[len(start) :]: data for path, data in files.items() if path.startswith(start)}
+
+
+def _hashes(files: "dict[str, bytes]") -> "dict[str, str]":
+    return {path: hashlib.sha256(data).hexdigest() for path, data in files.items()}
 
 
 def _write(file: Path, data: bytes, mode: int) -> None:
