@@ -3,6 +3,7 @@
 import json
 
 from edagent import VERSION
+from edagent.reason import AT_LIMIT, FOLLOWING
 from edhost._watch.condition import assess
 from edhost._watch.events import Connection, Message
 from edhost._watch.roster import Member, Roster
@@ -12,12 +13,14 @@ BROKER = "mqtt://one:1883"
 SILENCE_S = 16
 
 
-def line_roster(ids=("G1", "G2", "L1")):
+def line_roster(ids=("G1", "G2", "L1"), kinds=()):
     """Each node has a link to the next."""
     nodes = {}
     for index, node in enumerate(ids):
         neighbours = (*ids[max(0, index - 1) : index], *ids[index + 1 : index + 2])
-        nodes[node] = Member("generator", False, neighbours, False, f"digest of {node}")
+        nodes[node] = Member(
+            dict(kinds).get(node, "generator"), False, neighbours, False, f"digest of {node}"
+        )
     return Roster("farm", "kW", "wave", VERSION, SILENCE_S, nodes)
 
 
@@ -26,14 +29,20 @@ def dispatch(**changes):
     return {**usual, "age_s": 1, "price": 8.5, "imbalance": 0, **changes}
 
 
+def counters(**changes):
+    zero = dict.fromkeys(("energy_out", "energy_in", "earned", "cost", "running_s", "starts"), 0)
+    return {**zero, **changes}
+
+
 class Hearsay:
     """A tracker that has been listening since time 0. Set `now_s` to move time on."""
 
-    def __init__(self, ids=("G1", "G2", "L1")):
-        self.roster = line_roster(ids)
+    def __init__(self, ids=("G1", "G2", "L1"), kinds=()):
+        self.roster = line_roster(ids, kinds)
         self.tracker = Tracker(self.roster)
         self.now_s = 0.0
         self.events = []
+        self.usual = {}  # by node, what differs from a plain generator's state
         self.connection()
 
     def connection(self, problem="", broker=BROKER):
@@ -73,6 +82,7 @@ class Hearsay:
             "min": -113.23,
             "max": 113.23,
             "inputs": {},
+            **self.usual.get(node, {}),
         }
 
     @property
@@ -89,3 +99,20 @@ class Hearsay:
     def _hear(self, event):
         self.events.append(event)
         self.tracker.hear(event)
+
+
+def metered_farm():
+    """An evening: the grid is at its limit, and 31 kW of load has no meter."""
+    kinds = {"grid": "grid", "roof": "solar", "battery": "battery", "diesel": "generator"}
+    farm = Hearsay((*kinds, "car"), {**kinds, "car": "task"})
+    for node, power, low, high, reason, inputs in [
+        ("grid", 15, -10, 15, AT_LIMIT, {"buy": 0.4}),
+        ("roof", 2, 0, 2, AT_LIMIT, {}),
+        ("battery", 7, -15, 7, AT_LIMIT, {"soc": 31.5}),
+        ("diesel", 18, 12, 40, FOLLOWING, {}),
+        ("car", -11, -11, 0, AT_LIMIT, {}),
+    ]:
+        powers = {"setpoint": power, "command": power, "delivered": power, "min": low, "max": high}
+        farm.usual[node] = {**powers, "reason": reason, "inputs": inputs, "counters": counters()}
+    farm.states()
+    return farm

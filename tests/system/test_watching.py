@@ -130,7 +130,7 @@ def test_watch_logs_and_records_a_failure(farm, tmp_path):
     assert edhost("watch", farm.path, "--record", str(path)).exit_code == 2
     assert path.read_bytes() == before
     removal = edhost("watch", farm.path, "--remove-home-assistant")
-    assert removal.stdout == "Removed 10 Home Assistant configs\n"
+    assert removal.stdout == "Removed 21 Home Assistant configs\n"
 
 
 def test_watch_draws_on_a_terminal_and_leaves_it_as_it_was(farm):

@@ -1,7 +1,8 @@
 """`edhost watch`."""
 
 import signal
-from contextlib import closing, suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, suppress
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import click
 from edhost._cli.options import fleet_option
 from edhost._cli.status import broker_option
 from edhost._fleet.load import load_fleet
+from edhost._watch.condition import Condition
 from edhost._watch.watcher import Watcher
 from edhost._words import counted
 
@@ -21,7 +23,14 @@ from edhost._words import counted
     "--record",
     type=click.Path(path_type=Path),
     metavar="FILE",
-    help="Keep all that is heard in a new file, for `edhost report`.",
+    help="Keep what is heard in a new file, for `edhost report`. For more than an hour, end its "
+    "name in .gz, which keeps it small.",
+)
+@click.option(
+    "--web",
+    "address",
+    metavar="[HOST:]PORT",
+    help="Also serve a live page, to this computer only unless HOST is given, such as 0.0.0.0.",
 )
 @click.option("--home-assistant", is_flag=True, help="Make each node a device in Home Assistant.")
 @click.option("--remove-home-assistant", is_flag=True, help="Remove those devices, and exit.")
@@ -29,14 +38,18 @@ def command(
     fleet_path: Path,
     urls: tuple[str, ...],
     record: Path | None,
+    address: str | None,
     home_assistant: bool,
     remove_home_assistant: bool,
 ) -> None:
     """Show a running fleet live, until q or Ctrl-C."""
     from edhost._watch.display import display
+    from edhost._watch.web.server import WebServer
 
-    if remove_home_assistant and (record or home_assistant):
-        raise click.UsageError("--remove-home-assistant goes without --record and --home-assistant")
+    if remove_home_assistant and (record or address or home_assistant):
+        raise click.UsageError(
+            "--remove-home-assistant goes without --record, --web and --home-assistant"
+        )
     watcher = Watcher(load_fleet(fleet_path), urls, partial(click.echo, err=True))
     if remove_home_assistant:
         removed = watcher.remove_from_home_assistant()
@@ -45,5 +58,10 @@ def command(
     if home_assistant:
         watcher.add_to_home_assistant()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the terminal is restored
-    with suppress(KeyboardInterrupt), closing(watcher.conditions(record)) as conditions:
-        display(conditions)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        conditions: Iterator[Condition] = stack.enter_context(closing(watcher.conditions(record)))
+        url = ""
+        if address is not None:
+            server = stack.enter_context(WebServer(address))
+            conditions, url = server.showing(conditions), server.url
+        display(conditions, url)

@@ -8,16 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edhost._watch.account import Account
+from edhost._watch.account import Account, total_cost
 from edhost._words import rounded
 from edsim.timeline import Timeline
 
-REST = "(unmetered)"
-"""Stands for the load that no node measures, losses, and nodes that keep their power private."""
-
 _CSV_VERSION = 1
 _LEAST_MONEY = 0.005
-_LEAST_ENERGY = 1e-3  # of all that was supplied: below it, the rest is rounding and delay
 _IDLE = 0.02  # of a node's highest power, as in `edagent.device.ledger`
 
 
@@ -52,22 +48,6 @@ def count(timeline: Timeline) -> dict[str, Account]:
             starts=timeline.starts.get(node, int((heard[1:] & ~heard[:-1]).sum())),
         )
     return accounts
-
-
-def with_rest(accounts: Mapping[str, Account]) -> dict[str, Account]:
-    """Adds `REST`, if the nodes' own accounts do not balance."""
-    total = Account()
-    for account in accounts.values():
-        total = total.plus(account)
-    gap = total.energy_out - total.energy_in
-    if abs(gap) <= _LEAST_ENERGY * total.energy_out:
-        return dict(accounts)
-    return {**accounts, REST: Account(max(0, -gap), max(0, gap), -total.earned)}
-
-
-def total_cost(accounts: Mapping[str, Account]) -> float | None:
-    costs = [account.cost for account in accounts.values() if account.cost is not None]
-    return sum(costs) if costs and len(costs) == len(accounts) else None
 
 
 def payments(accounts: Mapping[str, Account]) -> list[Payment]:

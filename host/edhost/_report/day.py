@@ -3,17 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from edhost._report.accounts import REST, as_csv, payments, total_cost
+from edhost._report.accounts import as_csv, payments
 from edhost._report.page import Page
 from edhost._report.saving import Saving
 from edhost._report.stack import LocalTime, stack
-from edhost._watch.account import Account
+from edhost._watch.account import REST, STARTERS, Account, money, totals
 from edhost._words import rounded
 from edsim.reference import TOLERANCE
 from edsim.timeline import Timeline
-
-_STARTERS = ("generator", "consumer", "task")  # of others, running time and starts say little
-_SOURCES = {"solar": "from the sun", "generator": "from generators", "grid": "imported"}
 
 
 @dataclass(frozen=True)
@@ -44,25 +41,15 @@ def add_day(page: Page, day: Day) -> None:
     headings = ("Node", "Kind", f"Gave, {energy}", f"Took, {energy}", "Ran, h", "Starts", "Cost")
     page.table((*headings, "Earned"), [_row(day, node) for node in day.accounts])
     if transfers := payments(day.accounts):
-        page.table(("Who pays", "Whom", "Amount"), [(a, b, _money(x)) for a, b, x in transfers])
+        page.table(("Who pays", "Whom", "Amount"), [(a, b, money(x)) for a, b, x in transfers])
     page.download("Save these tables as CSV", "accounts.csv", day.csv())
 
 
 def _totals(day: Day) -> list[tuple[str, str]]:
-    def of_kind(kind: str) -> list[Account]:
-        return [day.accounts[node] for node in day.accounts if day.kinds.get(node) == kind]
-
-    facts = []
-    if (cost := total_cost(day.accounts)) is not None:
-        facts.append(("cost", _money(cost)))
+    sums = totals(day.accounts, day.kinds, day.unit)
     if day.saving:
-        facts.append(("saved against self-consumption", _money(day.saving.amount)))
-    for kind, name in _SOURCES.items():
-        if accounts := of_kind(kind):
-            facts.append((name, f"{_energy(sum(a.energy_out for a in accounts))} {day.unit}h"))
-    if accounts := of_kind("grid"):
-        facts.append(("exported", f"{_energy(sum(a.energy_in for a in accounts))} {day.unit}h"))
-    return facts
+        sums.insert(1, ("saved against self-consumption", money(day.saving.amount), ""))
+    return [(name, f"{figure} {unit}".strip()) for name, figure, unit in sums]
 
 
 def _about_saving(saving: Saving, unit: str) -> str:
@@ -80,19 +67,15 @@ def _about_saving(saving: Saving, unit: str) -> str:
 
 def _row(day: Day, node: str) -> tuple[str, ...]:
     account, kind = day.accounts[node], day.kinds.get(node, "")
-    runs = kind in _STARTERS or kind == "private"
+    runs = kind in STARTERS
     return (
         *(node, kind or "-", _energy(account.energy_out), _energy(account.energy_in)),
         f"{account.running_s / 3600:,.2f}" if runs else "-",
         f"{account.starts:,}" if runs else "-",
-        "unknown" if account.cost is None else _money(account.cost),
-        _money(account.earned),
+        "unknown" if account.cost is None else money(account.cost),
+        money(account.earned),
     )
 
 
 def _energy(value: float) -> str:
     return f"{rounded(value, 3):,.3f}"
-
-
-def _money(value: float) -> str:
-    return f"{rounded(value, 2):,.2f}"

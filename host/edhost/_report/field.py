@@ -7,7 +7,7 @@ from pathlib import Path
 from edhost._files import write_atomically
 from edhost._fleet.devices import has_live_curve
 from edhost._fleet.model import Fleet
-from edhost._report.accounts import count, with_rest
+from edhost._report.accounts import count
 from edhost._report.day import Day, add_day
 from edhost._report.graph import link_graph
 from edhost._report.page import Page
@@ -15,6 +15,7 @@ from edhost._report.replay import Replay, replay
 from edhost._report.saving import costs, saving, with_tariffs
 from edhost._report.sections import add_comparison, add_timeline
 from edhost._scenario.times import clock
+from edhost._watch.account import with_rest
 from edhost._watch.condition import Condition
 from edhost._watch.recording import Recording
 from edhost._watch.roster import Roster

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edhost._fleet.describe import caveats
 from edhost._fleet.model import Fleet
-from edhost._report.accounts import count, with_rest
+from edhost._report.accounts import count
 from edhost._report.day import Day, add_day
 from edhost._report.graph import link_graph
 from edhost._report.page import Page
@@ -15,6 +15,7 @@ from edhost._report.series import Axis, Series, power_charts
 from edhost._result import Result, facts, headline
 from edhost._scenario.result import ScenarioResult
 from edhost._scenario.summary import totals
+from edhost._watch.account import with_rest
 from edhost._words import counted
 from edsim.experiment import Iteration
 from edsim.timeline import Timeline

@@ -5,14 +5,14 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.ticker import FuncFormatter
 from numpy.typing import NDArray
 
-from edhost._report.accounts import REST, known
+from edhost._report.accounts import known
 from edhost._report.canvas import GREY, INK, label, wide_chart
 from edhost._report.page import Chart
 from edhost._scenario.times import clock
+from edhost._watch.account import REST
 from edhost._watch.colours import COLOURS, colour
 from edsim.timeline import Timeline
 
@@ -74,7 +74,7 @@ def stack(
     return wide_chart("Power and price", draw)
 
 
-_Band = tuple[tuple[float, ...], NDArray[np.float64], NDArray[np.float64]]  # colour, given, taken
+_Band = tuple[str, NDArray[np.float64], NDArray[np.float64]]  # colour, given, taken
 
 
 def _bands(timeline: Timeline, kinds: Mapping[str, str], has_rest: bool) -> dict[str, _Band]:
@@ -91,8 +91,7 @@ def _bands(timeline: Timeline, kinds: Mapping[str, str], has_rest: bool) -> dict
         groups = [[node] for node in nodes] if len(powers) <= _MOST_NAMED else [nodes]
         for number, group in enumerate(groups):
             rows = np.array([powers[node] for node in group])
-            paler = 0.75 * number / len(groups)
-            shade = tuple(part + (1 - part) * paler for part in to_rgb(colour(kind)))
+            shade = colour(kind, number / len(groups))
             name = group[0] if len(group) == 1 else f"{len(group):,} of kind {kind}"
             bands[name] = shade, rows.clip(min=0).sum(axis=0), rows.clip(max=0).sum(axis=0)
     return bands

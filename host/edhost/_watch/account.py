@@ -1,6 +1,18 @@
 """Energy, money and running time, as nodes count them. No I/O and no clock."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+
+from edhost._words import rounded
+
+REST = "(unmetered)"
+"""Stands for the load that no node measures, losses, and nodes that keep their power private."""
+
+STARTERS = ("generator", "consumer", "task", "private")
+"""The kinds whose running time and starts say something."""
+
+_LEAST_ENERGY = 1e-3  # of all that was supplied: below it, the rest is rounding and delay
+_SOURCES = {"solar": "from the sun", "generator": "from generators", "grid": "imported"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +40,12 @@ class Account:
         )
 
 
+@dataclass(frozen=True)
+class DayAccount(Account):
+    day: int = 0
+    """Days since 1970 on the fleet's clock."""
+
+
 class Books:
     """What each node has counted since it was first heard, whatever was missed in between."""
 
@@ -44,3 +62,45 @@ class Books:
         # After a power cut a node goes on from what it last saved, or from nothing.
         if min(step.energy_out, step.energy_in, step.running_s, step.starts) >= 0:
             self.accounts[node] = self.accounts.get(node, Account()).plus(step)
+
+
+def with_rest(accounts: Mapping[str, Account]) -> dict[str, Account]:
+    """Adds `REST`, if the nodes' own accounts do not balance."""
+    total = Account()
+    for account in accounts.values():
+        total = total.plus(account)
+    gap = total.energy_out - total.energy_in
+    if abs(gap) <= _LEAST_ENERGY * total.energy_out:
+        return dict(accounts)
+    return {**accounts, REST: Account(max(0, -gap), max(0, gap), -total.earned)}
+
+
+def total_cost(accounts: Mapping[str, Account]) -> float | None:
+    costs = [account.cost for account in accounts.values() if account.cost is not None]
+    return sum(costs) if costs and len(costs) == len(accounts) else None
+
+
+def totals(
+    accounts: Mapping[str, Account], kinds: Mapping[str, str], unit: str
+) -> list[tuple[str, str, str]]:
+    """The name, the figure and the unit of each sum that says something of this site."""
+    of_kind: dict[str, Account] = {}
+    for node, account in accounts.items():
+        kind = kinds.get(node, "")
+        of_kind[kind] = of_kind.get(kind, Account()).plus(account)
+    energies = {
+        name: of_kind[kind].energy_out for kind, name in _SOURCES.items() if kind in of_kind
+    }
+    if "grid" in of_kind:
+        energies["exported"] = of_kind["grid"].energy_in
+    if of_kind:
+        users = of_kind.keys() - {"grid", "battery"}
+        energies["used"] = sum(of_kind[kind].energy_in for kind in users)
+    decimals = 1 if max(energies.values(), default=0) >= 10 else 3
+    sums = [(name, f"{energy:,.{decimals}f}", f"{unit}h") for name, energy in energies.items()]
+    cost = total_cost(accounts)
+    return sums if cost is None else [("cost", money(cost), ""), *sums]
+
+
+def money(amount: float) -> str:
+    return f"{rounded(amount, 2):,.2f}"

@@ -13,5 +13,7 @@ COLOURS = {
 _OTHER = "#a3adba"
 
 
-def colour(kind: str) -> str:
-    return COLOURS.get(kind, _OTHER)
+def colour(kind: str, paler: float = 0) -> str:
+    """Nodes of one kind differ in `paler`, from 0 to below 1."""
+    parts = bytes.fromhex(COLOURS.get(kind, _OTHER)[1:])
+    return "#" + bytes(round(part + (255 - part) * 0.75 * paler) for part in parts).hex()

@@ -3,6 +3,7 @@
 import os
 import select
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
@@ -15,6 +16,7 @@ from rich.text import Text
 from edhost._watch import view
 from edhost._watch.condition import Condition
 from edhost._watch.problems import Problem
+from edhost._words import some
 
 _PAGE_KEYS = {" ": 1, "b": -1, "\x1b[6~": 1, "\x1b[5~": -1}  # the last two: Page Down and Page Up
 
@@ -25,18 +27,23 @@ def print_report(condition: Condition) -> None:
     console.print(Text("\n").join(lines), soft_wrap=True)
 
 
-def display(conditions: Iterator[Condition]) -> None:
-    """Returns when `conditions` ends or the user quits."""
+def display(conditions: Iterator[Condition], url: str = "") -> None:
+    """Returns when `conditions` ends or the user quits. `url` is that of the live page."""
     console = Console()
+    # A broker that refuses should not blank the screen first, nor have a page announced.
+    conditions = chain([next(conditions)], conditions)
     if sys.stdout.isatty() and not console.is_dumb_terminal:
-        _draw(conditions, console)
+        _draw(conditions, console, url)
         return
+    if url:
+        print(f"The page is at {url}", file=sys.stderr, flush=True)
     for line in changes(conditions):
         print(datetime.now().astimezone().isoformat(timespec="seconds"), line, flush=True)
 
 
 def changes(conditions: Iterator[Condition]) -> Iterator[str]:
-    """The headline when it changes, and each problem when it comes, changes or goes."""
+    """The headline and each reason when they change, and each problem as it comes and goes."""
+    reasons: dict[str, str] = {}
     headline = ""
     known: list[Problem] = []
     for condition in conditions:
@@ -50,18 +57,23 @@ def changes(conditions: Iterator[Condition]) -> Iterator[str]:
         yield from (view.marked(problem) for problem in problems if problem not in before)
         yield from (f"over: {p}" for p in known if p not in now and p.key not in restated)
         known = problems
+        sharing = defaultdict(list)
+        for node, reason in condition.reasons.items():
+            if reasons.get(node) != reason:
+                sharing[reason].append(node)
+        yield from (f"{some(nodes)}: {reason}" for reason, nodes in sharing.items())
+        reasons = condition.reasons
 
 
-def _draw(conditions: Iterator[Condition], console: Console) -> None:
+def _draw(conditions: Iterator[Condition], console: Console, url: str) -> None:
     page = 0
-    first = next(conditions)  # a broker that refuses should not blank the screen first
     with Live(console=console, screen=True, auto_refresh=False) as live, _keyboard() as keys:
-        for condition in chain([first], conditions):
+        for condition in conditions:
             pressed = keys()
             if "q" in pressed:
                 return
             page += sum(pressed.count(key) * pages for key, pages in _PAGE_KEYS.items())
-            lines = view.screen(condition, console.width, console.height, page)
+            lines = view.screen(condition, console.width, console.height, page, url)
             live.update(Text("\n", no_wrap=True, overflow="crop").join(lines), refresh=True)
 
 

@@ -8,6 +8,7 @@ import math
 from collections.abc import Iterator
 
 from edagent import topics
+from edhost._watch.account import STARTERS
 from edhost._watch.roster import Member, Roster
 from edhost._watch.session import BrokerError, BrokerSettings, Session, broker_url
 
@@ -38,7 +39,8 @@ def discovery_configs(roster: Roster) -> dict[str, bytes]:
             },
         }
         for component, name, entity in _entities(member, roster.unit):
-            config = {"name": name.title(), "unique_id": f"{device_id}/{name}", **entity, **shared}
+            title = name.replace("_", " ").capitalize()
+            config = {"name": title, "unique_id": f"{device_id}/{name}", **entity, **shared}
             topic = _topic(roster.name, component, f"{node}-{name}")
             configs[topic] = json.dumps(config).encode()
     return configs
@@ -104,16 +106,8 @@ def _entities(member: Member, unit: str) -> Iterator[tuple[str, str, dict[str, o
     )
     if member.health_only:
         return
-    yield (
-        "sensor",
-        "setpoint",
-        {
-            "device_class": "power",
-            "state_class": "measurement",
-            "unit_of_measurement": unit,
-            "value_template": _template("value_json.get('setpoint')"),
-        },
-    )
+    power = {"device_class": "power", "state_class": "measurement", "unit_of_measurement": unit}
+    yield "sensor", "setpoint", {**power, "value_template": _field("setpoint")}
     # The device class `monetary` needs a currency, which a fleet does not name.
     yield (
         "sensor",
@@ -124,6 +118,35 @@ def _entities(member: Member, unit: str) -> Iterator[tuple[str, str, dict[str, o
             "value_template": _template(f"{dispatch}.get('price') if {balanced} else None"),
         },
     )
+    for name, (key, entity) in _counters(member.kind, unit).items():
+        # A node that has an older agent has no counters.
+        value = f"value_json.counters.get('{key}') if value_json.counters is defined else None"
+        yield "sensor", name, {**entity, "value_template": _template(value)}
+    if member.metered:
+        yield "sensor", "delivered", {**power, "value_template": _field("delivered")}
+    yield "sensor", "reason", {"value_template": _field("reason")}
+
+
+def _counters(kind: str, unit: str) -> dict[str, tuple[str, dict[str, object]]]:
+    """By name, the counter's key and its entity. The energy dashboard takes energy and cost."""
+    rising: dict[str, object] = {"state_class": "total_increasing"}
+    energy = {**rising, "device_class": "energy", "unit_of_measurement": f"{unit}h"}
+    money: dict[str, object] = {"state_class": "total", "suggested_display_precision": 2}
+    counters = {
+        "energy_out": ("energy_out", energy),
+        "energy_in": ("energy_in", energy),
+        "earned": ("earned", money),
+    }
+    if kind in ("grid", "generator", "private"):
+        counters["cost"] = ("cost", money)
+    if kind in STARTERS:
+        duration = {**rising, "device_class": "duration", "unit_of_measurement": "s"}
+        counters |= {"running_time": ("running_s", duration), "starts": ("starts", rising)}
+    return counters
+
+
+def _field(key: str) -> str:
+    return _template(f"value_json.get('{key}')")
 
 
 def _template(expression: str) -> str:

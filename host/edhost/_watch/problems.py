@@ -14,10 +14,10 @@ from edhost._words import amount, counted, some
 # Every key, in the order in which problems are shown: causes before their effects.
 _FAULTS = (
     *("broker", "twin", "offline", "silent", "unseen", "split", "shortage", "surplus", "failed"),
-    *("unreadable", "stranger", "config", "input", "node", "link", "path", "fallback"),
-    "unconfirmed",
+    *("unreadable", "stranger", "config", "input", "delivery", "limit", "hunting", "node"),
+    *("link", "path", "fallback", "unconfirmed"),
 )
-_NOTICES = ("rejected", "firmware", "leftover")
+_NOTICES = ("hold", "notice", "rejected", "firmware", "leftover")
 
 # A second broker duplicates every frame, and a reboot orphans those in flight.
 _ROUTINE_REJECTIONS = ("replayed", "no_session")
@@ -90,25 +90,30 @@ def _absence(sighting: Sighting, silence_s: float) -> str:
 
 
 def _of_state(roster: Roster, node: str, state: State) -> Iterator[tuple[str, str]]:
+    way = " --air" if state.facts.get("air") else ""
     if config_matches(roster, node, state) is False:
-        yield "config", "config differs from the fleet file; run edhost provision"
+        yield "config", f"config differs from the fleet file; run edhost provision{way}"
     if state.firmware != roster.firmware:
-        yield "firmware", f"firmware {state.firmware}; edhost flash installs {roster.firmware}"
+        yield "firmware", f"firmware {state.firmware}; edhost flash{way} installs {roster.firmware}"
     if state.source == "fallback":
         yield "fallback", "on the fallback setpoint, not a dispatched one"
     for key, words in state.problems.items():
         subject = key.partition(":")[0]
         if subject == "twin":
             yield "twin", "two boards run with this id; switch one off, or give it another id"
+        elif subject in ("delivery", "limit", "hunting"):
+            yield subject, words
         else:
             words = words if subject in words else f"{key}: {words}"
             yield "input" if subject == "input" else "node", words
+    for key, words in state.notices.items():
+        yield "hold" if key == "hold" else "notice", words
 
 
 def config_matches(roster: Roster, node: str, state: State) -> bool | None:
     """None if the node's config cannot be worked out on this host."""
     member = roster.nodes.get(node)
-    return state.digest == member.digest if member and member.digest else None
+    return state.digest.startswith(member.digest) if member and member.digest else None
 
 
 def _of_groups(roster: Roster, groups: list[Group]) -> Iterator[Problem]:

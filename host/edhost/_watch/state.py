@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from edhost._watch.account import Account
+from edhost._watch.account import Account, DayAccount
 from edhost._watch.events import MAX_PAYLOAD_BYTES
 from edhost._watch.fields import Fields, inert
 
@@ -56,10 +56,11 @@ class State:
     min: float | None
     max: float | None
     inputs: dict[str, float | None]
+    command: float | None
     delivered: float | None
     reason: str
     counters: Account | None
-    today: Account | None
+    today: DayAccount | None
     plan: Plan | None
 
     @property
@@ -98,10 +99,11 @@ def parse_state(payload: bytes) -> State:
         min=fields.optional_number("min"),
         max=fields.optional_number("max"),
         inputs=_each(fields.section("inputs"), Fields.optional_number),
+        command=fields.optional_number("command"),
         delivered=fields.optional_number("delivered"),
         reason=fields.text("reason") if fields.has("reason") else "",
         counters=_optional(fields, "counters", _account),
-        today=_optional(fields, "today", _account),
+        today=_optional(fields, "today", _day_account),
         plan=_optional(fields, "plan", _plan),
     )
 
@@ -128,6 +130,10 @@ def _account(fields: Fields) -> Account:
         running_s=fields.number("running_s"),
         starts=fields.count("starts"),
     )
+
+
+def _day_account(fields: Fields) -> DayAccount:
+    return DayAccount(**vars(_account(fields)), day=fields.count("day"))
 
 
 def _plan(fields: Fields) -> Plan:

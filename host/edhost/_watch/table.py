@@ -1,63 +1,116 @@
 """A row for each node. No column's width depends on what the nodes say, so nothing jumps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from rich.text import Text
 
 from edhost._watch.condition import Condition
 from edhost._watch.groups import last_dispatch
 from edhost._watch.problems import config_matches
+from edhost._watch.reasons import details
 from edhost._words import duration, figure
 
-_HEADINGS = ("node", "status", "setpoint", "min", "max", "links", "dispatch", "firmware", "config")
-_ROW = "{:{id}} {:7} {:>8} {:>8} {:>8} {:>{links}}  {:8} {:8} {}"
+# Each heading, and the format of its column.
+_COLUMNS = {
+    "status": "7",
+    "setpoint": ">8",
+    "command": ">8",
+    "delivered": ">9",
+    "min": ">8",
+    "max": ">8",
+    "links": ">5",
+    "dispatch": "8",
+    "firmware": "8",
+    "config": "7",
+}
 _PRESENCES = {"unconfirmed": "unsure", "unreadable": "garbled"}
 _CONFIGS = {True: "ok", False: "differs", None: "?"}
 _FIRMWARE_WIDTH = 8
 _MIN_ID_WIDTH = 7
+_MIN_REASON_WIDTH = 56
+
+
+class _Layout:
+    def __init__(self, condition: Condition, width: int) -> None:
+        most = max((len(x.neighbours) for x in condition.roster.nodes.values()), default=0)
+        self.columns = _COLUMNS | {"links": f">{max(5, len(f'{most}/{most}'))}"}
+        for name in ("setpoint",) if condition.is_metered else ("command", "delivered"):
+            del self.columns[name]
+        self.id_width = 1
+        if len(self.row("", {})) + _MIN_ID_WIDTH > width and condition.is_metered:
+            del self.columns["firmware"]  # a notice names any that differs
+        others = len(self.row("", {})) - 1
+        longest = max(map(len, ["node", *condition.sightings]))
+        self.id_width = min(longest + 1, max(_MIN_ID_WIDTH, width - others))
+        self.fits_reasons = width - others - self.id_width > _MIN_REASON_WIDTH
+
+    def row(self, node: str, cells: Mapping[str, str]) -> str:
+        parts = [
+            f"{cells.get(name, '-'):{form}}" + " " * (name == "links")
+            for name, form in self.columns.items()
+        ]
+        return " ".join([f"{_shortened(node, self.id_width):{self.id_width}}", *parts])
 
 
 def ranked(condition: Condition) -> list[str]:
     """The nodes at fault, in the order of the problems, and then the rest."""
-    return list(dict.fromkeys([*_at_fault(condition), *condition.sightings]))
+    return list(dict.fromkeys([*at_fault(condition), *condition.sightings]))
 
 
-def table(condition: Condition, nodes: Sequence[str], width: int) -> list[Text]:
-    """A heading and the rows of `nodes`. Only ids are shortened to fit."""
-    most_links = max((len(x.neighbours) for x in condition.roster.nodes.values()), default=0)
-    links = max(len("links"), len(f"{most_links}/{most_links}"))
-    others = len(_ROW.format(*[""] * 8, _CONFIGS[False], id=1, links=links)) - 1
-    longest = max(map(len, ["node", *condition.sightings]))
-    id_width = min(longest + 1, max(_MIN_ID_WIDTH, width - others))
-
-    def row(node: str, *cells: str) -> str:
-        return _ROW.format(_shortened(node, id_width), *cells, id=id_width, links=links)
-
-    red = set(_at_fault(condition))
-    rows = [Text(row(x, *_cells(condition, x)), "red" if x in red else "") for x in nodes]
-    return [Text(row(*_HEADINGS), "bold"), *rows]
-
-
-def _at_fault(condition: Condition) -> list[str]:
+def at_fault(condition: Condition) -> list[str]:
     return [node for problem in condition.problems if problem.is_fault for node in problem.nodes]
 
 
-def _cells(condition: Condition, node: str) -> tuple[str, ...]:
+def lines_per_node(condition: Condition, width: int) -> int:
+    """At most. Where a reason does not fit beside the figures, it goes below them."""
+    return 2 if condition.reasons and not _Layout(condition, width).fits_reasons else 1
+
+
+def table(condition: Condition, nodes: Sequence[str], width: int) -> list[Text]:
+    """A heading and the rows of `nodes`. No figure is shortened to fit."""
+    layout, red = _Layout(condition, width), set(at_fault(condition))
+    heading = layout.row("node", {name: name for name in _COLUMNS})
+    has_column = layout.fits_reasons and condition.reasons
+    lines = [Text(f"{heading} reason" if has_column else heading.rstrip(), "bold")]
+    for node in nodes:
+        row, style = layout.row(node, _cells(condition, node)), "red" if node in red else ""
+        reason, state = condition.reasons.get(node), condition.sightings[node].current
+        words = "; ".join([reason, *details(state)]) if reason and state else ""
+        if has_column:
+            row, words = _cut(f"{row} {words}", width), ""
+        lines.append(Text(row.rstrip(), style))
+        if words:
+            lines.append(Text(_cut(f"  {words}", width), "dim"))
+    return lines
+
+
+def _cells(condition: Condition, node: str) -> dict[str, str]:
     """A node that is not online shows only what does not change by itself."""
     sighting = condition.sightings[node]
-    powers, links, dispatch, firmware, config = ["-"] * 3, "-", "-", "-", "-"
+    cells = {"status": _PRESENCES.get(sighting.presence, sighting.presence)}
     if state := sighting.state:
-        firmware = _shortened(state.firmware, _FIRMWARE_WIDTH)
-        config = _CONFIGS[config_matches(condition.roster, node, state)]
+        cells["firmware"] = _shortened(state.firmware, _FIRMWARE_WIDTH)
+        cells["config"] = _CONFIGS[config_matches(condition.roster, node, state)]
     if state := sighting.current:
-        powers = ["-" if p is None else figure(p) for p in (state.setpoint, state.min, state.max)]
-        links = f"{sum(state.links.values())}/{len(state.links)}"
+        powers = {
+            "setpoint": state.setpoint,
+            "command": state.setpoint if state.command is None else state.command,
+            "delivered": state.delivered,
+            "min": state.min,
+            "max": state.max,
+        }
+        cells |= {name: figure(power) for name, power in powers.items() if power is not None}
+        cells["links"] = f"{sum(state.links.values())}/{len(state.links)}"
         if state.source == "fallback":
-            dispatch = "fallback"
+            cells["dispatch"] = "fallback"
         elif last := last_dispatch(sighting):
-            dispatch = f"{duration(last.age_s)} ago" if last.status == "balanced" else last.status
-    presence = _PRESENCES.get(sighting.presence, sighting.presence)
-    return (presence, *powers, links, dispatch, firmware, config)
+            is_balanced = last.status == "balanced"
+            cells["dispatch"] = f"{duration(last.age_s)} ago" if is_balanced else last.status
+    return cells
+
+
+def _cut(text: str, width: int) -> str:
+    return text if len(text) <= width else f"{text[: max(0, width - 3)]}..."
 
 
 def _shortened(text: str, width: int) -> str:

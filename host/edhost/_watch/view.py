@@ -7,7 +7,7 @@ from rich.text import Text
 
 from edhost._watch.condition import Condition
 from edhost._watch.problems import Problem
-from edhost._watch.table import ranked, table
+from edhost._watch.table import lines_per_node, ranked, table
 from edhost._words import amount, counted, duration
 
 _PROBLEMS_PER_KEY = 4
@@ -20,21 +20,22 @@ def report(condition: Condition, width: int, height: int | None = None) -> list[
     return [*lines, Text(), *top] if height and len(lines) >= height else lines
 
 
-def screen(condition: Condition, width: int, height: int, page: int) -> list[Text]:
+def screen(condition: Condition, width: int, height: int, page: int, url: str = "") -> list[Text]:
     """What fits in a terminal. Problems take up to half of it; `page` wraps around."""
     summary, problems = _summary(condition, width), _problem_lines(condition, width)
     if len(problems) > (room := max(2, (height - len(summary)) // 2)):
         problems[room - 1 :] = [Text("  ... edhost status lists the rest", "dim")]
     lines = [*summary, *problems, Text()]
     nodes = ranked(condition)
-    per_page = max(1, height - len(lines) - 2)  # for the heading and the footer
+    room = height - len(lines) - 2  # for the heading and the footer
+    per_page = max(1, room // lines_per_node(condition, width))
     starts = range(0, len(nodes), per_page)
     start = starts[page % len(starts)]
     shown = nodes[start : start + per_page]
-    footer = "q quits"
+    footer = f"q quits; the page is at {url}" if url else "q quits"
     if len(starts) > 1:
         place = f"nodes {start + 1:,}-{start + len(shown):,} of {len(nodes):,}"
-        footer = f"{place}; space and b turn the page, {footer}"
+        footer = f"{place}; space and b scroll, {footer}"
     return [*lines, *table(condition, shown, width), Text(footer, "dim")]
 
 
@@ -52,9 +53,12 @@ def headline(condition: Condition) -> str:
 def _summary(condition: Condition, width: int) -> list[Text]:
     lines = _wrapped(headline(condition), width, "bold green" if condition.healthy else "bold red")
     unit = condition.roster.unit
-    if condition.setpoints:
+    if condition.powers:
         sums = f"supply {amount(condition.supply, unit)}, demand {amount(condition.demand, unit)}"
-        if condition.imbalance is None:
+        if condition.is_metered:
+            load = condition.unmetered
+            sums += "" if load is None else f", unmetered load {amount(load, unit)}"
+        elif condition.imbalance is None:
             sums += ", not counting health-only nodes"
         else:
             sums += f", imbalance {amount(condition.imbalance, unit)}"

@@ -8,12 +8,22 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from edhost._watch.home_assistant import discovery_configs, store_configs
 from edhost._watch.session import BrokerError
-from tests.rigs.hearsay import Hearsay, dispatch, line_roster
+from tests.rigs.hearsay import Hearsay, counters, dispatch, line_roster
 from tests.rigs.mosquitto import Mosquitto, Observer
+
+PER_GENERATOR = 11
 
 
 def entities(roster):
     return [json.loads(payload) for payload in discovery_configs(roster).values()]
+
+
+def shown(roster, state):
+    jinja = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
+    return {
+        entity["name"]: jinja.from_string(entity["value_template"]).render(value_json=state)
+        for entity in entities(roster)
+    }
 
 
 def retained_on(broker):
@@ -36,12 +46,23 @@ def retained_on(broker):
 )
 def test_the_templates_read_a_state(changes, expected):
     state = {**Hearsay().usual_state("G1"), **changes}
-    jinja = ImmutableSandboxedEnvironment(undefined=StrictUndefined)
-    shown = {
-        entity["name"]: jinja.from_string(entity["value_template"]).render(value_json=state)
-        for entity in entities(line_roster(("G1",)))
-    }
-    assert shown == dict(zip(["Dispatch", "Problem", "Setpoint", "Price"], expected, strict=True))
+    values = shown(line_roster(("G1",)), state)
+    assert [values.pop(name) for name in ("Dispatch", "Problem", "Setpoint", "Price")] == expected
+    assert set(values.values()) == {"None"}  # which is unknown: this agent has no counters
+
+
+def test_the_counters_suit_the_energy_dashboard():
+    roster = line_roster(("G1",))
+    roster.nodes["G1"] = replace(roster.nodes["G1"], metered=True)
+    counted = counters(energy_out=12.5, energy_in=1, earned=-2, cost=3, running_s=60, starts=4)
+    state = {**Hearsay().usual_state("G1"), "counters": counted, "delivered": 9, "reason": "held"}
+    assert list(shown(roster, state).items())[4:] == [
+        *[("Energy out", "12.5"), ("Energy in", "1"), ("Earned", "-2"), ("Cost", "3")],
+        *[("Running time", "60"), ("Starts", "4"), ("Delivered", "9"), ("Reason", "held")],
+    ]
+    energy = entities(roster)[4]
+    assert (energy["device_class"], energy["state_class"]) == ("energy", "total_increasing")
+    assert energy["unit_of_measurement"] == "kWh"
 
 
 def test_entities_point_at_the_nodes_own_topics():
@@ -64,7 +85,7 @@ def test_ids_that_look_alike_stay_apart_within_home_assistants_alphabet():
     ]
     topics = {topic for roster in rosters for topic in discovery_configs(roster)}
     ids = {entity["unique_id"] for roster in rosters for entity in entities(roster)}
-    assert len(topics) == len(ids) == 3 * 4 * 4
+    assert len(topics) == len(ids) == 3 * 4 * PER_GENERATOR
     assert all(re.fullmatch(r"homeassistant(/[\w-]+){3}/config", topic) for topic in topics)
 
 
@@ -74,10 +95,12 @@ def test_configs_are_stored_kept_in_step_and_removed(tmp_path):
     other = replace(small, name="mill")
     with Mosquitto(tmp_path) as broker:
         assert store_configs(large, broker.config(), discovery_configs(large)) == 0
-        assert store_configs(small, broker.config(), discovery_configs(small)) == 299 * 4
+        assert (
+            store_configs(small, broker.config(), discovery_configs(small)) == 299 * PER_GENERATOR
+        )
         assert retained_on(broker) == discovery_configs(small)
         store_configs(other, broker.config(), discovery_configs(other))
-        assert store_configs(small, broker.config(), {}) == 4
+        assert store_configs(small, broker.config(), {}) == PER_GENERATOR
         assert retained_on(broker) == discovery_configs(other)
 
 

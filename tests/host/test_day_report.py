@@ -1,0 +1,143 @@
+"""The day that a report leads with, against figures worked out by hand."""
+
+import csv
+import io
+import re
+from dataclasses import replace
+from datetime import datetime, timezone
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+from hypothesis import given
+from hypothesis import strategies as st
+
+from edhost._cli import main
+from edhost._report.accounts import as_csv, payments
+from edhost._watch.account import Account, Books
+from edhost._watch.recording import Recorder
+from tests.rigs.hearsay import Hearsay, counters, dispatch, metered_farm
+
+# The battery buys 10 kWh in the cheap hour and gives them back in the dear one.
+SITE = """
+fleet: farm
+nodes:
+  grid: {kind: grid, buy: 0.1, import: 30}
+  battery:
+    {kind: battery, capacity: 100, charge: 10, discharge: 10, efficiency: 100, soc: 0,
+     price_empty: 0.25, price_full: 0.2}
+  home: {kind: load, power: 15}
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def edhost(*arguments):
+    result = CliRunner().invoke(main, arguments, catch_exceptions=False)
+    assert result.exit_code == 0, result.output
+
+
+def report(heard, name="run.jsonl"):
+    started = datetime(2030, 6, 21, 22, tzinfo=timezone.utc)
+    with Recorder(Path(name), heard.roster, started) as recorder:
+        for event in heard.events:
+            recorder.write(event)
+    edhost("report", name, "--csv", "day.csv")
+    return rows(Path("day.csv").read_text())
+
+
+def rows(text):
+    """By the kind of row and its node, each with its numbers as numbers."""
+
+    def cell(text):
+        return float(text) if re.fullmatch(r"-?[0-9.]+", text) else text
+
+    return {
+        (row["row"], row["node"]): {key.split()[0]: cell(row[key]) for key in row}
+        for row in csv.DictReader(io.StringIO(text))
+    }
+
+
+def check_the_two_hours(day):
+    def near(row, **figures):
+        assert {key: row[key] for key in figures} == pytest.approx(figures, abs=0.05)
+
+    near(day["node", "grid"], energy_out=30, energy_in=0, cost=4.5, earned=4.5)
+    near(day["node", "battery"], energy_out=10, energy_in=10, cost=0, earned=3)
+    near(day["node", "home"], energy_in=30, earned=-7.5, running_h=2)
+    near(day["site", ""], cost=4.5, saving=3)
+
+
+def test_the_same_hours_in_a_recording_of_agents_with_no_counters():
+    Path("boards.yaml").write_text(SITE)
+    kinds = {"grid": "grid", "battery": "battery", "home": "load"}
+    heard = Hearsay(tuple(kinds), kinds)
+    for heard.now_s in range(0, 7201, 10):
+        price, battery = (0.1, -10) if heard.now_s < 3600 else (0.4, 10)
+        last = dispatch(price=price)
+        heard.state("grid", setpoint=15 - battery, inputs={"buy": price}, dispatch=last)
+        heard.state("battery", setpoint=battery, inputs={"soc": 0}, dispatch=last)
+        heard.state("home", setpoint=-15, dispatch=last)
+    check_the_two_hours(report(heard))
+    assert "No counters were heard from grid, battery and home" in Path("run.html").read_text()
+
+
+def test_a_gap_in_a_recording_loses_no_energy_or_money():
+    farm = metered_farm()
+    farm.roster = replace(farm.roster, timezone="Europe/Berlin")
+    farm.connection("lost it")
+    farm.now_s = 5 * 3600
+    farm.connection()
+    farm.state(
+        "diesel", counters=counters(energy_out=50, earned=20, cost=18, running_s=9000, starts=2)
+    )
+    farm.state("car", counters=counters(energy_in=20, earned=-8))
+    day = report(farm, "run.jsonl.gz")
+    diesel = day["node", "diesel"]
+    assert [diesel[key] for key in ("energy_out", "cost", "running_h", "starts")] == [
+        50,
+        18,
+        2.5,
+        2,
+    ]
+    assert day["node", "(unmetered)"]["energy_in"] == 30
+    paid = {
+        node: (row["pays"], row["to"]) for (kind, node), row in day.items() if kind == "payment"
+    }
+    assert paid == {"(unmetered)": (12, "diesel"), "car": (8, "diesel")}
+    assert "From 2030-06-22 00:00:00 to 2030-06-22 05:00:00 CEST" in Path("run.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("heard", "energy"),
+    [
+        ([("a", 100), ("a", 105), ("b", 107)], 7),  # a restart that saved its counters
+        ([("a", 100), ("a", 105), ("b", 102), ("b", 104)], 7),  # a power cut
+        ([("a", 100), ("a", 105), ("b", 0), ("b", 2)], 7),  # another board
+        ([("a", 100), ("b", 0), ("a", 105), ("b", 2)], 7),  # twins
+    ],
+)
+def test_counters_that_go_back_are_not_counted_twice(heard, energy):
+    books = Books()
+    for boot, total in heard:
+        books.follow("G1", boot, Account(energy_out=total))
+    assert books.accounts["G1"].energy_out == energy
+
+
+@given(st.lists(st.integers(-100, 100), max_size=8))
+def test_payments_leave_each_node_with_what_it_earned(earnings):
+    left = dict(enumerate([*earnings, -sum(earnings)]))
+    transfers = payments({node: Account(earned=earned) for node, earned in left.items()})
+    assert len(transfers) < len(left)
+    for payer, payee, amount in transfers:
+        left[payer] += amount
+        left[payee] -= amount
+    assert not any(left.values())
+
+
+def test_a_name_from_a_recording_is_no_formula():
+    day = rows(as_csv({"=1+1": Account(earned=-2)}, {"=1+1": "@kind"}, "kW", None))
+    assert [day["node", "'=1+1"][key] for key in ("kind", "earned")] == ["'@kind", -2]
