@@ -11,6 +11,7 @@ from edhost._fleet.model import Broker, Fleet, Node
 from edhost._fleet.secrets import WATCHER, Secrets, derive
 from edhost._fleet.ticks import power_ticks, price_ticks
 from edhost._fleet.values import did_you_mean
+from edhost._hardware import is_microcontroller
 
 CONFIG_VERSION = 1
 
@@ -103,9 +104,9 @@ def _shared_part(fleet: Fleet, secrets: Secrets, node: Node) -> Config:
         ],
         "state": node.state,
     }
-    if node.board == "esp32" and secrets.wifi:
+    if is_microcontroller(node.board) and secrets.wifi:
         part["wifi"] = {"ssid": secrets.wifi.name, "password": secrets.wifi.password}
-    if node.board == "esp32" and fleet.ntp:
+    if is_microcontroller(node.board) and fleet.ntp:
         part["ntp"] = fleet.ntp
     return part
 

@@ -14,6 +14,7 @@ from edhost._fleet.model import Fleet, Node, Timing
 from edhost._fleet.ramp import Ramped
 from edhost._fleet.ticks import MAX_POWER, power_ticks
 from edhost._fleet.values import Fields, Value
+from edhost._hardware import is_microcontroller
 
 
 def with_devices(node: Node, kind: Kind, fields: Fields, timing: Timing) -> Node:
@@ -47,8 +48,8 @@ def with_devices(node: Node, kind: Kind, fields: Fields, timing: Timing) -> Node
         devices["ramp"] = power_ticks(ramp.number(0, MAX_POWER))
         kind = _at_start(kind, node.fallback, devices["ramp"], timing, ramp)
     node = replace(node, kind=kind, devices=_as_json(devices), driver=driver)
-    if node.board == "esp32" and uses_sunspec(node):
-        raise fields.error("SunSpec needs a linux board, and this node is an esp32")
+    if is_microcontroller(node.board) and uses_sunspec(node):
+        raise fields.error(f"SunSpec needs a linux board, and this node is an {node.board}")
     return node
 
 
@@ -88,7 +89,7 @@ def uses_sunspec(node: Node) -> bool:
 def with_local_drivers(fleet: Fleet, configs: dict[str, Spec]) -> dict[str, Spec]:
     """Configs for a run on this machine, where no driver is installed and nodes share a process.
 
-    Each carries its driver's source. An esp32's driver is left out: its pins are not here.
+    Each carries its driver's source. A microcontroller's driver is left out: its pins are not here.
     """
     configs = dict(configs)
     for node_id, config in configs.items():
@@ -96,7 +97,7 @@ def with_local_drivers(fleet: Fleet, configs: dict[str, Spec]) -> dict[str, Spec
         if node.driver is not None:
             devices = dict(config["devices"])
             output = devices.pop("output")
-            if node.board != "esp32":
+            if not is_microcontroller(node.board):
                 devices["output"] = output | {"source": node.driver}
             configs[node_id] = config | {"devices": devices}
     return configs

@@ -8,6 +8,7 @@ from edhost._fleet.kinds import KINDS
 from edhost._fleet.model import Node, Timing
 from edhost._fleet.ticks import MAX_POWER, MAX_PRICE, power_ticks
 from edhost._fleet.values import Fields, Value
+from edhost._hardware import BOARDS
 
 NODE_EXAMPLE = "G1: {kind: generator, alpha: 0.004, beta: 0.11, max: 20}"
 
@@ -89,8 +90,6 @@ def _read_board(fields: Fields) -> tuple[str | None, str | None, str | None]:
     written = {key: value for key in ("board", "port", "ssh") if (value := fields.get(key))}
     if not written:
         return None, None, None
-    from edhost._boards.kinds import BOARDS  # slow to import, and simulated fleets have no boards
-
     if "board" in written:
         board = written["board"].choice(BOARDS)
     else:

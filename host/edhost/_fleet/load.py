@@ -12,13 +12,12 @@ from edhost._fleet.document import MAX_ENTRIES, load_document, parse_document
 from edhost._fleet.entry import NODE_EXAMPLE, check_name, read_node, with_coefficients
 from edhost._fleet.model import HOST_NAME, METHODS, Averaging, Broker, Fleet, Link, Node, Timing
 from edhost._fleet.values import Fields, Value, did_you_mean
+from edhost._hardware import BOARDS
 
 __all__ = ["load_fleet", "parse_fleet", "read_node", "with_private"]
 
 MAX_BROKERS = 4
 MAX_LINKS = MAX_ENTRIES  # for `complete`, as many as a list could hold
-MAX_ESP32_LINKS = 16  # each costs heap, and a heartbeat to sign
-MAX_BOARD_LINKS = 1000  # on any other kind of board
 MAX_TOTAL_POWER = 1e12  # in ticks, a sum over the fleet must fit in 64 bits
 MAX_GAIN = 1000
 MAX_SECONDS = 7 * 24 * 3600
@@ -221,8 +220,7 @@ def _check_graph(fleet: Fleet, entries: dict[str, Value]) -> None:
         )
     for node in fleet.nodes.values():
         count = len(fleet.neighbours(node.id))
-        limit = MAX_ESP32_LINKS if node.board == "esp32" else MAX_BOARD_LINKS
-        if node.board and count > limit:
+        if node.board and count > (limit := BOARDS[node.board].max_links):
             raise entries[node.id].error(
                 f"has {count:,} links, and the limit for its {node.board} board is {limit:,}; "
                 "move some of its leaves or links to other peers"
