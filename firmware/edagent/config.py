@@ -7,6 +7,7 @@ import json
 from binascii import unhexlify
 
 from edagent.core.curve import Curve
+from edagent.core.methods import METHODS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
 
     Config = dict[str, Any]
 
-FORMAT = 1
+FORMAT = 2  # the newest that this agent reads
 
 _TIMING = {"period_ms": int, "valid_ms": int, "timeout_ms": int, "retry_ms": int}
 # A type, a list of one shape, an object of shapes, or a tuple around an optional shape.
@@ -43,7 +44,9 @@ _SHAPE = {
     "ntp": (str,),
     "state": str,
     "digest": str,
+    "update_key": (str,),
     "devices": ({},),
+    "site": ({"terms": str, "settle_ms": (int,), "rank": (int,), "ranks": (int,)},),
 }
 
 
@@ -75,10 +78,10 @@ def _require(holds: object, place: str, what: str) -> None:
 
 def _check(config: "Any") -> None:
     _check_shape(config, {"version": int}, "config")
-    if config["version"] != FORMAT:
-        raise ValueError("version %d, but this agent reads %d" % (config["version"], FORMAT))
+    if not 1 <= config["version"] <= FORMAT:
+        raise ValueError("version %d, but this agent reads up to %d" % (config["version"], FORMAT))
     _check_shape(config, _SHAPE, "config")
-    _require(config["method"] in ("wave", "averaging"), "config.method", "wave or averaging")
+    _require(config["method"] in METHODS, "config.method", " or ".join(METHODS))
     _require(config["state"] in ("full", "health"), "config.state", "full or health")
     for key in _TIMING:
         _require(config["timing"][key] > 0, "config.timing." + key, "above zero")

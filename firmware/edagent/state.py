@@ -7,20 +7,13 @@ import json
 from binascii import hexlify
 
 from edagent import VERSION
-from edagent.core.curve import POWER_TICKS, PRICE_TICKS
+from edagent.core.curve import PRICE_TICKS, decimal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from edagent.node import Node
 
 FORMAT = 1
-
-
-def decimal(ticks: int, ticks_per_unit: int = POWER_TICKS) -> str:
-    """`ticks / ticks_per_unit`, a power of ten, with no rounding and no trailing zeros."""
-    whole, part = divmod(abs(ticks), ticks_per_unit)
-    digits = str(ticks_per_unit + part)[1:].rstrip("0")
-    return ("-" if ticks < 0 else "") + str(whole) + ("." + digits if digits else "")
 
 
 def encode(node: "Node", now_ms: int, full: bool) -> bytes:
@@ -43,7 +36,7 @@ def encode(node: "Node", now_ms: int, full: bool) -> bytes:
         ("dispatch", _dispatch(node, now_ms, full)),
     ]
     if full:
-        readings = node.devices.readings if node.devices else {}
+        readings = node.device.readings if node.device else {}
         fields += [
             ("setpoint", decimal(agent.setpoint)),
             ("min", decimal(agent.curve.minimum)),

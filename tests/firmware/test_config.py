@@ -23,7 +23,7 @@ FAULTS = [
     (b"\xff\xfe\x00nodes:", "cut short, or not JSON"),
     (b"[]", "config must be an object"),
     (b"{}", "config.version is missing"),
-    (b'{"version": 2}', "version 2, but this agent reads 1"),
+    (b'{"version": 3}', "version 3, but this agent reads up to 2"),
     (changed(id=None), "config.id is missing"),
     (changed(id=7), "config.id must be text"),
     (changed(id="G/1"), "one level of a topic"),

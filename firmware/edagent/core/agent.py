@@ -28,28 +28,21 @@ from edagent.core.dispatch import (
     send,
 )
 from edagent.core.link import Link
+from edagent.core.methods import load_method
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
-
-def _method(name: str) -> "type[Dispatch]":
-    """Imports only the method in use: on a board, code takes heap."""
-    if name == "averaging":
-        from edagent.core.averaging import Averaging
-
-        return Averaging
-    from edagent.core.wave import Wave
-
-    return Wave
+OTHER_KINDS = 32
 
 
 def _number(name: bytes) -> int:
     return int.from_bytes(name[:4], "big")
 
 
-def _is_newer(name: bytes, other: bytes) -> bool:
+def is_newer(name: bytes, other: bytes) -> bool:
     """Numbers wrap, and compare as in RFC 1982. The priority breaks a tie."""
     ahead = (_number(name) - _number(other)) & 0xFFFFFFFF
     return name > other if ahead in (0, 0x80000000) else ahead < 0x80000000
@@ -57,6 +50,9 @@ def _is_newer(name: bytes, other: bytes) -> bool:
 
 class Agent:
     """`seed` is at least 16 random bytes, new at every boot. `now_ms` never runs backwards."""
+
+    # Takes the messages of kinds that are no part of a dispatch. It may raise ProtocolError.
+    on_message: "Callable[[Link, bytes], None] | None" = None
 
     def __init__(self, config: "dict[str, Any]", seed: bytes, now_ms: int) -> None:
         self.context = Context(config, seed, now_ms)
@@ -66,12 +62,17 @@ class Agent:
         self.setpoint = self.curve.limit(self.fallback)
         self.dispatched = False
         self.dispatch: Dispatch | None = None
+        # The last dispatch of any end, the last that did not just wait, and the last that was
+        # applied, for as long as its setpoint holds.
+        self.heard: Outcome | None = None
         self.outcome: Outcome | None = None
+        self.applied: Outcome | None = None
         self.revision = 0
-        self._method = _method(config["method"])
-        # Nodes that disagree on the unit or the method must not link up at all.
-        terms = (config["unit"] + " " + config["method"]).encode()
-        self._links = [
+        site = config.get("site")
+        self._method = load_method("site" if site else config["method"])
+        # Nodes that disagree on the unit, the method or what they sum must not link up at all.
+        terms = (config["unit"] + " " + (site["terms"] if site else config["method"])).encode()
+        self.links = [
             Link(
                 self.context,
                 entry["id"],
@@ -81,10 +82,10 @@ class Agent:
             )
             for entry in config["links"]
         ]
-        self._link_to = {link.neighbour: link for link in self._links}
-        self._links_down = len(self._links)
+        self._link_to = {link.neighbour: link for link in self.links}
+        self._links_down = len(self.links)
         self._newest = bytes(NAME_BYTES)
-        self._open_at = NEVER if self._links else now_ms
+        self.open_at = NEVER if self.links else now_ms
         self._stalled_at = self._expires_at = NEVER
         # Long enough to gather changes that come together, and uneven, so that few open at once.
         retry_ms = self.context.retry_ms
@@ -100,7 +101,7 @@ class Agent:
         return frames
 
     def links_up(self) -> "list[str]":
-        return [link.neighbour for link in self._links if link.up]
+        return [link.neighbour for link in self.links if link.up]
 
     def reject(self, reason: str) -> None:
         self.context.reject(reason)
@@ -124,15 +125,16 @@ class Agent:
         context = self.context
         context.now_ms = now_ms
         context.deadline_ms = NEVER
-        for link in self._links:
+        for link in self.links:
             context.wake(link.poll())
         if now_ms >= self._expires_at:
+            self.applied = None
             self._hold(self.fallback, NEVER)
         if self.dispatch and now_ms >= self._stalled_at:
             self._abandon()
-        if not self.dispatch and now_ms >= self._open_at:
+        if not self.dispatch and now_ms >= self.open_at:
             self._open()
-        context.wake(min(self._expires_at, self._stalled_at if self.dispatch else self._open_at))
+        context.wake(min(self._expires_at, self._stalled_at if self.dispatch else self.open_at))
 
     def suspect(self, neighbour: str, now_ms: int) -> None:
         """The broker says that a neighbour is gone. Anyone could say so: ask the neighbour."""
@@ -143,7 +145,7 @@ class Agent:
 
     def reconnected(self, now_ms: int) -> None:
         self.context.now_ms = now_ms
-        for link in self._links:
+        for link in self.links:
             link.greet(0)
 
     def set_curve(self, curve: Curve, now_ms: int, urgent: bool = True) -> None:
@@ -163,7 +165,10 @@ class Agent:
             raise ProtocolError
         kind, name, body = message[0], message[1 : 1 + NAME_BYTES], message[1 + NAME_BYTES :]
         dispatch = self.dispatch if self.dispatch and link in self.dispatch.links else None
-        if kind == WANT:
+        if kind >= OTHER_KINDS:
+            if self.on_message:
+                self.on_message(link, message)
+        elif kind == WANT:
             if link.up:
                 self._wanted(name, dispatch is not None)
         elif dispatch and name == dispatch.name:
@@ -173,7 +178,7 @@ class Agent:
             pass  # the remains of a dispatch that was extinguished
         elif not link.up or name == self._newest:
             send(link, DECLINE, name)
-        elif _is_newer(name, self._newest):
+        elif is_newer(name, self._newest):
             dispatch = self._begin(name, link)
             try:
                 dispatch.join(body)
@@ -186,7 +191,7 @@ class Agent:
 
     def _wanted(self, name: bytes, will_be_asked: bool) -> None:
         """A neighbour needs a dispatch newer than `name`."""
-        if not _is_newer(self._newest, name):
+        if not is_newer(self._newest, name):
             self._newest = name
             self._abandon()
         elif not will_be_asked:
@@ -204,7 +209,7 @@ class Agent:
             self._open_within(self._pause_ms)
 
     def _open_within(self, delay_ms: int) -> None:
-        self._open_at = self.context.wake(min(self._open_at, self.context.now_ms + delay_ms))
+        self.open_at = self.context.wake(min(self.open_at, self.context.now_ms + delay_ms))
 
     def _abandon(self) -> None:
         self.dispatch = None
@@ -212,12 +217,12 @@ class Agent:
 
     def _open(self) -> None:
         context = self.context
-        self._open_at = context.now_ms + context.period_ms
+        self.open_at = context.now_ms + context.period_ms
         if context.is_leaf:
-            for link in self._links:
+            for link in self.links:
                 if link.up:
                     send(link, WANT, self._newest)
-        elif self._links_down < len(self._links) or not self._links:
+        elif self._links_down < len(self.links) or not self.links:
             number = (_number(self._newest) + 1) & 0xFFFFFFFF
             dispatch = self._begin(struct.pack(">I", number) + context.draw(4), None)
             dispatch.open(self.outcome.price if self.outcome else None)
@@ -225,10 +230,10 @@ class Agent:
 
     def _begin(self, name: bytes, parent: "Link | None") -> Dispatch:
         context = self.context
-        links = [link for link in self._links if link.up]
+        links = [link for link in self.links if link.up]
         self.dispatch = self._method(context, name, self.curve, links, parent)
         self._newest = name
-        self._open_at = NEVER
+        self.open_at = NEVER
         self._stalled_at = context.wake(context.now_ms + context.valid_ms)
         return self.dispatch
 
@@ -241,16 +246,22 @@ class Agent:
         self.dispatch = None
         # The last opener goes first next time, so that a steady fleet has one opening a period.
         lag_ms = context.period_ms // 4 + self._pause_ms if dispatch.parent else 0
-        self._open_at = max(self._open_at, context.now_ms + self._pause_ms)
+        self.open_at = max(self.open_at, context.now_ms + self._pause_ms)
         self._open_within(context.period_ms + lag_ms)
-        if outcome.nodes == 1 and self._links:
+        if outcome.nodes == 1 and self.links:
             return  # every neighbour declined: this node is as good as cut off
         expires_at = dispatch.answered_at_ms + context.valid_ms
         if context.now_ms >= expires_at:
             return  # held up on its way: the commit answers a question too old to act on
+        self.heard = outcome
+        if outcome.status == "waiting":
+            if self.dispatched:
+                self._expires_at = max(self._expires_at, expires_at)
+            return
         self.outcome = outcome
         self.revision += 1
         if outcome.status != "failed":
+            self.applied = outcome
             self._hold(dispatch.setpoint(outcome), expires_at)
 
     def _hold(self, power: int, until_ms: int) -> None:

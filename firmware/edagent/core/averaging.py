@@ -236,3 +236,6 @@ class Averaging(Dispatch):
         else:
             self._go_on()
             self._iterate()
+
+
+METHOD = Averaging

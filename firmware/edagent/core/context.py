@@ -7,6 +7,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    Survey = tuple[int, bool, bool, bool, bool]  # see `Site.join`
+
 NEVER = 1 << 62
 
 
@@ -23,6 +25,8 @@ class Context:
         self.deadline_ms = now_ms
         self.frames: list[tuple[str, bytes]] = []
         self.rejected: dict[str, int] = {}
+        self.survey: Survey | None = None  # what a node of a metered site has to tell
+        self.hints: list[int] = []  # prices that a site's searches have lately ended on
         # Called with the dispatch after each of its iterations. Only the simulator sets it.
         self.observer: Callable[[Any], None] | None = None
         self._seed = hmac(b"", seed)

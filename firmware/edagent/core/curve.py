@@ -25,6 +25,13 @@ def clip(value: int, low: int, high: int) -> int:
     return low if value < low else high if value > high else value
 
 
+def decimal(ticks: int, ticks_per_unit: int = POWER_TICKS) -> str:
+    """`ticks / ticks_per_unit`, a power of ten, with no rounding and no trailing zeros."""
+    whole, part = divmod(abs(ticks), ticks_per_unit)
+    digits = str(ticks_per_unit + part)[1:].rstrip("0")
+    return ("-" if ticks < 0 else "") + str(whole) + ("." + digits if digits else "")
+
+
 def interpolate(points: "Sequence[Sequence[int]]", x: int) -> int:
     """The piecewise-linear function through `points`, whose first coordinates rise, at `x`."""
     x0, y0 = points[0]
@@ -39,6 +46,8 @@ def interpolate(points: "Sequence[Sequence[int]]", x: int) -> int:
 
 class Curve:
     """Immutable, so a dispatch freezes a node's curve by keeping a reference to it."""
+
+    has_choice = False
 
     def __init__(self, points: "Sequence[Sequence[int]]") -> None:
         self.points = tuple((price, power) for price, power in points)

@@ -18,6 +18,10 @@ from edagent.core.crypto import stream
 from edagent.core.curve import PRICE_LIMIT, Curve, between
 from edagent.core.link import Link
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from edagent.core.context import Survey
+
 # A message is its kind, the name of a dispatch, and a body. The methods number theirs from 6.
 NAME_BYTES = 8
 WANT = 1
@@ -26,8 +30,9 @@ DECLINE = 3
 REPORT = 4
 COMMIT = 5
 
-BALANCED, SHORTAGE, SURPLUS, BAD_MASKS, OSCILLATING, SLOW = range(6)
-_VERDICTS = ("balanced", "shortage", "surplus", "masks", "oscillating", "slow")
+BALANCED, SHORTAGE, SURPLUS, BAD_MASKS, OSCILLATING, SLOW, NO_METER, WAITING = range(8)
+_VERDICTS = ("balanced", "shortage", "surplus", "masks", "oscillating", "slow", "meter", "waiting")
+ISLANDED = 0x80  # added to a verdict: the site's grid connection is open
 WHOLE = 1 << 62  # the denominator of a commit's fraction
 _COMMIT = ">BqqqqIH"  # verdict, low price, high price, fraction, imbalance, nodes, iterations
 
@@ -49,15 +54,22 @@ def send(link: Link, kind: int, name: bytes, body: bytes = b"") -> None:
 class Outcome:
     """How a dispatch ended. It is the same on every node that took part, but for `at_ms`."""
 
+    # At a site, also what this node told the survey, and whether it is to take the higher of two
+    # curves.
+    survey: "Survey | None" = None
+    high: "bool | None" = None
+
     def __init__(self, name: bytes, commit: bytes, at_ms: int) -> None:
         verdict, low, high, fraction, self.imbalance, self.nodes, self.iterations = decode(
             _COMMIT, commit
         )
-        if verdict > SLOW or not 0 <= fraction <= WHOLE:
+        self.islanded = verdict >= ISLANDED
+        verdict &= ~ISLANDED
+        if verdict > WAITING or not 0 <= fraction <= WHOLE:
             raise ProtocolError
         if not -PRICE_LIMIT <= low <= high <= PRICE_LIMIT:
             raise ProtocolError
-        failed = verdict > SURPLUS
+        failed = SURPLUS < verdict < WAITING
         self.name = name
         self.at_ms = at_ms
         self.status = "failed" if failed else _VERDICTS[verdict]
@@ -66,6 +78,11 @@ class Outcome:
         self.price: int | None = None
         if verdict == BALANCED:  # a linear cost is a step from its price to one tick above
             self.price = low if high == low + 1 else between(low, high, fraction, WHOLE)
+
+
+def share(curve: Curve, low: int, high: int, fraction: int) -> int:
+    """A curve's power at `fraction` of the way across a bracket of prices."""
+    return between(curve.power(low), curve.power(high), fraction, WHOLE)
 
 
 class Dispatch:
@@ -122,8 +139,7 @@ class Dispatch:
         self._report_if_complete()
 
     def setpoint(self, outcome: Outcome) -> int:
-        low, high, fraction = outcome.bracket
-        return between(self.curve.power(low), self.curve.power(high), fraction, WHOLE)
+        return share(self.curve, *outcome.bracket)
 
     def _summed(self, totals: "list[tuple[int, int]]") -> None:
         """At the opener: the fleet's totals of the pairs that `_ask` took at every node."""
@@ -179,7 +195,7 @@ class Dispatch:
             self._commit(SHORTAGE, PRICE_LIMIT, PRICE_LIMIT, 0, most)
         elif least > rounding:
             self._commit(SURPLUS, -PRICE_LIMIT, -PRICE_LIMIT, 0, least)
-        return self.outcome is not None
+        return most < -rounding or least > rounding
 
     def _commit(
         self, verdict: int, low: int = 0, high: int = 0, fraction: int = 0, imbalance: int = 0

@@ -21,7 +21,7 @@ def _ladder() -> "list[int]":
     return [0, 1] + rungs
 
 
-def _within(low: int, high: int, prices: "list[int]") -> "list[int]":
+def within(low: int, high: int, prices: "list[int]") -> "list[int]":
     return [low] + sorted({price for price in prices if low < price < high}) + [high]
 
 
@@ -35,7 +35,7 @@ def first_trials(last_price: "int | None") -> "list[int]":
     else:
         # A linear unit that is still at the margin steps from the last price to one tick above.
         prices = _around(last_price, last_price, _WARM, 10_000) + [last_price + 1]
-    return _within(-PRICE_LIMIT, PRICE_LIMIT, prices)
+    return within(-PRICE_LIMIT, PRICE_LIMIT, prices)
 
 
 class Search:
@@ -89,11 +89,11 @@ class Search:
             prices = _around(estimate, error + 5, _FOCUS, 10)
             if self._step is not None and low <= self._step < high:
                 prices[-2:] = [self._step, self._step + 1]
-        trials = _within(low, high, prices)
+        trials = within(low, high, prices)
         # The rest halve the widest gaps, so that any wave leaves a third of the bracket at most.
         for _ in range(MAX_TRIALS - len(trials)):
             gap, start = max((b - a, a) for a, b in zip(trials, trials[1:]))
-            trials = _within(low, high, trials + [start + gap // 2])
+            trials = within(low, high, trials + [start + gap // 2])
         return trials
 
     def _estimate(self) -> "tuple[int, int]":

@@ -13,7 +13,6 @@ from edagent.core.dispatch import BALANCED, OPEN, SLOW, WHOLE, Dispatch, Protoco
 from edagent.core.link import Link
 
 TRIALS = 6
-_MAX_WAVES = 40  # honest sums settle in far fewer: every wave cuts the bracket to a fraction
 
 
 def answer(curve: Curve, trials: "tuple[int, ...]") -> "list[tuple[int, int]]":
@@ -47,6 +46,9 @@ def _steps(curve: Curve, low: int, high: int) -> "tuple[int, int]":
 
 
 class Wave(Dispatch):
+    _most_waves = 40  # honest sums settle in far fewer: every wave cuts the bracket to a fraction
+    _search: "search.Search | None" = None
+
     def open(self, last_price: "int | None") -> None:
         self._launch(OPEN, search.first_trials(last_price))
 
@@ -59,21 +61,21 @@ class Wave(Dispatch):
         else:
             super().receive(link, kind, body)
 
-    def _launch(self, kind: int, trials: "list[int]") -> None:
-        self._wave(kind, struct.pack(">%dq" % len(trials), *trials))
+    def _launch(self, kind: int, trials: "list[int]", head: bytes = b"") -> None:
+        self._wave(kind, struct.pack(">%dq" % len(trials), *trials), head)
 
-    def _wave(self, kind: int, body: bytes) -> None:
+    def _wave(self, kind: int, body: bytes, head: bytes = b"") -> None:
         count = len(body) // 8
-        if not 2 <= count <= search.MAX_TRIALS or self.iteration >= _MAX_WAVES:
+        if not 2 <= count <= search.MAX_TRIALS or self.iteration >= self._most_waves:
             raise ProtocolError
         self._trials = decode(">%dq" % count, body)
         if self._trials[0] < -PRICE_LIMIT or self._trials[-1] > PRICE_LIMIT:
             raise ProtocolError
         self.iteration += 1
-        self._ask(kind, body, answer(self.curve, self._trials))
+        self._ask(kind, head + body, answer(self.curve, self._trials))
 
     def _summed(self, totals: "list[tuple[int, int]]") -> None:
-        if self.iteration == 1:
+        if not self._search:
             least, most = totals[0][0], totals[-2][0]
             if self._commit_if_unbalanced(least, most):
                 return
@@ -84,7 +86,10 @@ class Wave(Dispatch):
         self._observe()
         if found.is_done():
             self._commit(BALANCED, *self.bracket)
-        elif self.iteration == _MAX_WAVES:
+        elif self.iteration >= self._most_waves:
             self._commit(SLOW)
         else:
             self._launch(TRIALS, found.next_trials())
+
+
+METHOD = Wave

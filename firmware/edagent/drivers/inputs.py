@@ -1,7 +1,7 @@
 """One live value, and whether it is current."""
 
+from edagent.core.curve import decimal
 from edagent.drivers.payload import scaled, text_at
-from edagent.state import decimal
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,12 @@ class Input:
         self.config = config
         self.value: int | None = None
         self.problem = "no reading yet"
-        self.expires_ms = 0
+        self.notice = ""
+        self.taken_ms = self.expires_ms = 0
+
+    def ahead(self, utc_s: int) -> "int | None":
+        """The value at a coming time, if it is known."""
+        return None
 
     def receive(self, payload: bytes, retained: bool, sent_ms: int) -> None:
         if retained:
@@ -32,6 +37,7 @@ class Input:
         value = scaled(text, self.config["scale"])
         if self.config["min"] <= value <= self.config["max"]:
             self.value, self.problem = value, ""
+            self.taken_ms = taken_ms
             self.expires_ms = taken_ms + self.config["max_age_ms"]
         else:
             self.refuse("out of range")

@@ -6,9 +6,8 @@ raise; and `problem`, which is empty unless the last write failed.
 
 import sys
 
-from edagent.core.curve import POWER_TICKS, Curve, clip
-from edagent.drivers.shape import VALUE_TICKS
-from edagent.state import decimal
+from edagent.core.curve import POWER_TICKS, Curve, clip, decimal
+from edagent.device.shape import VALUE_TICKS
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from edagent.core.curve import Curve
-from edagent.drivers.shape import narrow
+from edagent.device.shape import narrow
 from edhost._fleet.kinds import Kind
 from edhost._fleet.ticks import power_ticks
 from edsim.offer import Offer, Segment

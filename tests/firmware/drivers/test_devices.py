@@ -200,7 +200,19 @@ def test_solar_follows_what_is_available_within_its_rating(reading, kilowatts):
     sun = "available: {topic: meter, fallback: 1}"
     bus = start(GRID, f"S: {{kind: solar, max: 40, {sun}, output: {{topic: pv}}}}")
     tell(bus, reading)
-    assert bus.last("pv") == kilowatts
+    assert bus.states["S"]["setpoint"] == float(kilowatts)
+    assert bus.last("pv") == "40"  # the fleet takes all that there is, so there is no limit
+
+
+def test_solar_is_limited_only_to_curtail_it():
+    bus = start(
+        "G: {kind: grid, buy: 0.3, sell: 0.1, import: 50, export: 5}",
+        "S: {kind: solar, max: 40, available: {topic: sun, fallback: 0}, output: {topic: pv}}",
+        "L: {kind: load, power: 10}",
+    )
+    for sun, limit in [(b"12", "40"), (b"30", "15"), (b"0", "40")]:
+        tell(bus, sun, "sun")
+        assert bus.last("pv") == limit
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ BROKER = {"host": "127.0.0.1", "port": free_port(), "tls": False}
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "version 2, but this agent reads 1"),
+        ({"version": 3}, "version 3, but this agent reads up to 2"),
         ({"brokers": []}, "no broker"),
         ({"brokers": [BROKER | {"tls": True, "ca": ["AAAA"]}]}, "is not a certificate"),
         ({"devices": {"inputs": 7}}, "config.devices is damaged"),

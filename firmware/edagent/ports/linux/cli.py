@@ -8,9 +8,9 @@ from contextlib import closing, suppress
 
 from edagent import VERSION
 from edagent.config import ConfigError, load
+from edagent.core.curve import decimal
 from edagent.ports.linux.loop import Loop
 from edagent.ports.linux.station import Station, stations
-from edagent.state import decimal
 
 
 class Journal:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import ClassVar, NamedTuple
 
-from edagent.drivers.shape import VALUE_TICKS, evaluate
+from edagent.device.shape import VALUE_TICKS, evaluate
 from edhost._fleet.ticks import MAX_POWER, MAX_PRICE
 from edhost._fleet.values import Fields
 
@@ -39,7 +39,7 @@ class LiveKind(ABC):
 
     @abstractmethod
     def shape(self) -> Shape:
-        """The curve as a function of the live settings: see `edagent.drivers.shape`."""
+        """The curve as a function of the live settings: see `edagent.device.shape`."""
 
     def values(self) -> dict[str, int]:
         """The live settings that have a value, in ticks."""

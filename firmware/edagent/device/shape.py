@@ -1,11 +1,11 @@
-"""How live values and a ramp limit make a node's curve. No I/O and no clock.
+"""How live values make a node's curve.
 
 The firmware knows no kinds of node. The host describes each as a *shape*: the points of a curve,
 in which a coordinate is either a number of ticks or `[name, points]`, a piecewise-linear function
 of the value with that name.
 """
 
-from edagent.core.curve import Curve, clip, interpolate
+from edagent.core.curve import Curve, interpolate
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -60,38 +60,3 @@ def _ordered(points: "list[tuple[int, int]]") -> Curve:
         kept.append((min(price, next_price), min(power, next_power)))
     kept.reverse()
     return Curve(kept)
-
-
-class Ramp:
-    """Keeps what a device is told from moving faster than a rate.
-
-    `power` chases the setpoint at that rate, however often the setpoint moves, and that alone is
-    the guarantee. So that the fleet asks only for what can be delivered, the node also offers no
-    more than one period's travel either side of where `power` stood when the period began.
-    """
-
-    def __init__(self, ticks_per_minute: int, period_ms: int, power: int, now_ms: int) -> None:
-        self.power = self._centre = power
-        self._ticks_per_minute = ticks_per_minute
-        self._period_ms = period_ms
-        self._reach = self._travel(period_ms)
-        self._moved_ms = self._centred_ms = now_ms
-
-    def narrow(self, curve: Curve) -> Curve:
-        return narrow(curve, self._centre - self._reach, self._centre + self._reach)
-
-    def follow(self, setpoint: int, now_ms: int) -> bool:
-        """Move `power`. True if the offer moved while it held the setpoint back: dispatch again."""
-        # Time that passed while the node was stalled must not be spent in one leap.
-        step = self._travel(min(now_ms - self._moved_ms, self._period_ms))
-        if step:
-            self.power = clip(setpoint, self.power - step, self.power + step)
-            self._moved_ms = now_ms
-        if now_ms - self._centred_ms < self._period_ms:
-            return False
-        gap = max(abs(setpoint - self._centre), abs(setpoint - self.power))
-        self._centre, self._centred_ms = self.power, now_ms
-        return gap >= self._reach
-
-    def _travel(self, elapsed_ms: int) -> int:
-        return self._ticks_per_minute * elapsed_ms // 60_000

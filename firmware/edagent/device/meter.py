@@ -1,0 +1,122 @@
+"""A node with a meter: what its device delivers, beside what it was told.
+
+A device that has settled short of its command, or beyond it, offers only what it delivers. While
+the price calls for more, it is asked for a little more, and it is taken back as soon as it gives
+that. The bound is kept until then, or a unit that shares the margin would be tried again and again.
+"""
+
+from edagent.core.curve import POWER_LIMIT, POWER_TICKS, clip
+from edagent.device.loop import Loop
+from edagent.device.shape import VALUE_TICKS, narrow
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from edagent.core.curve import Curve
+    from edagent.core.dispatch import Outcome
+    from edagent.device.device import Device
+
+_PER_TICK = VALUE_TICKS // POWER_TICKS
+_NOISE_SAMPLES = 15
+_PROBE = 3  # times the tolerance
+
+
+class Meter(Loop):
+    """`_mean` is the reading with its noise smoothed. A change beyond `_noise` is taken whole."""
+
+    def __init__(self, device: "Device", settle_ms: int, now_ms: int) -> None:
+        super().__init__(device, settle_ms, now_ms)
+        self._source = device.inputs["meter"]
+        self._taken_ms = self._mean = 0
+        self._changes: list[int] = []
+        self._forget()
+
+    def narrow(self, curve: "Curve", now_ms: int) -> "Curve":
+        super().narrow(curve, now_ms)
+        self._curve = curve
+        self._read()
+        return self._watch(curve, now_ms)
+
+    def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":
+        super().obey(outcome, wanted, now_ms)
+        setpoint, slack = self._device.agent.setpoint, self._tolerance()
+        if wanted > setpoint >= self._high - slack:
+            return min(wanted, self._high + _PROBE * slack)
+        if wanted < setpoint <= self._low + slack:
+            return max(wanted, self._low - _PROBE * slack)
+        return None
+
+    def _read(self) -> None:
+        device, source = self._device, self._source
+        last, last_ms = device.delivered, self._taken_ms
+        reading = device.delivered = None if source.value is None else source.value // _PER_TICK
+        if reading is None or (reading == last and source.taken_ms == last_ms):
+            return
+        self._taken_ms = source.taken_ms
+        # Noise is what close readings differ by, once a move has mostly shown.
+        quarter_ms = self._settle_ms // 4
+        is_still = min(last_ms, source.taken_ms - 2 * quarter_ms) >= self._moved_ms + quarter_ms
+        is_close = last is not None and source.taken_ms - last_ms <= self._settle_ms
+        if is_close and (is_still or not device.agent.dispatched):
+            self._changes = self._changes[1 - _NOISE_SAMPLES :] + [abs(reading - (last or 0))]
+        usual = sorted(self._changes + [0])[len(self._changes) // 2]
+        deadband = source.config.get("deadband", 0) // _PER_TICK
+        self._noise = max(deadband, min(3 * usual, self._rating // 20), self._rating // 10_000)
+        if last is None or not usual or abs(reading - self._mean) > self._noise:
+            self._mean = reading
+        else:
+            self._mean += (reading - self._mean) // (4 if is_still else 2)
+
+    def _is_fresh(self) -> bool:
+        """Whether there is a reading, and it came well after the last move."""
+        is_late = self._taken_ms >= self._moved_ms + self._settle_ms // 4
+        return is_late and self._device.delivered is not None
+
+    def _tolerance(self) -> int:
+        return self._noise + self._rating // 50
+
+    def _forget(self) -> None:
+        self._low, self._high = -POWER_LIMIT, POWER_LIMIT
+        self._was_steady = self.is_failing = False
+        self._device.report("delivery", False)
+
+    def _watch(self, curve: "Curve", now_ms: int) -> "Curve":
+        device = self._device
+        if device.delivered is None:
+            self._forget()
+        elif now_ms < self._moved_ms + self._settle_ms or not device.is_steady:
+            self._was_steady = False
+        elif self._is_fresh():
+            self._judge(device.command, self._mean, now_ms)
+        slack = self._tolerance()
+        self.is_failing = self._high < curve.minimum - slack or self._low > curve.maximum + slack
+        return narrow(curve, self._low, self._high)
+
+    def _judge(self, command: int, delivered: int, now_ms: int) -> None:
+        device, slack = self._device, self._tolerance()
+        was_bound = not self._low - slack <= command <= self._high + slack
+        is_bound = abs(delivered - command) > slack
+        if is_bound:
+            self._low = delivered if delivered > command else min(self._low, delivered)
+            self._high = delivered if delivered < command else max(self._high, delivered)
+            # The setpoint is about to follow the bound, and the command must not follow it there.
+            device.ask = command
+        elif was_bound:
+            self._low, self._high = -POWER_LIMIT, POWER_LIMIT
+        if is_bound != was_bound:
+            device.urgent = True
+            if self._was_steady:
+                self._disturb(self._settle_ms // 2, now_ms)
+        self._was_steady = True
+        is_fault = is_bound and (delivered > command or not device.rated)  # a cloud is none
+        device.report("delivery", is_fault and "the device does not deliver what it is told")
+
+    def _count(self, now_ms: int) -> int:
+        device = self._device
+        switch = device.switch
+        if switch and (self.is_failing or switch.starting or not switch.on):
+            return 0
+        if device.delivered is not None and not device.is_steady and (device.ramp or switch):
+            return self._mean
+        if device.is_starting:
+            return 0
+        return self._curve.limit(clip(device.command, self._low, self._high))
