@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 
@@ -39,6 +39,32 @@ class Offer:
                 total += used * (start_price + (end_price - start_price) * used / width / 2)
                 left -= used
         return total
+
+    def power(self, price: float) -> float:
+        """What it injects at `price`. A linear cost at just that price is taken whole."""
+        power = self.minimum
+        for width, start_price, end_price in self.segments:
+            if price >= end_price:
+                power += width
+            elif price > start_price:
+                power += width * (price - start_price) / (end_price - start_price)
+        return power
+
+    def limit(self, power: float) -> float:
+        return min(max(power, self.minimum), self.maximum)
+
+    def within(self, low: float, high: float) -> "Offer":
+        """The part that lies between two powers, or its own nearest limit if none does."""
+        segments, start = [], self.minimum
+        for width, start_price, end_price in self.segments:
+            first, last = max(0, low - start), min(width, high - start)
+            if first < last:
+                slope = (end_price - start_price) / width
+                prices = start_price + slope * first, start_price + slope * last
+                segments.append(Segment(last - first, *prices))
+            start += width
+        least = self.limit(low)
+        return replace(self, minimum=least, segments=tuple(segments), base_cost=self.cost(least))
 
 
 def generation_cost(offers: Mapping[str, Offer], dispatch: Mapping[str, float]) -> float:

@@ -35,6 +35,8 @@ def compile_configs(
         own_part = _own_part(fleet, node)
         config["digest"] = _digest(fleet, secrets, config if node.private else config | own_part)
         config |= own_part
+        for key in secrets.update_keys(fleet, node.id)[:1]:
+            config["update_key"] = key.hex()  # outside the digest: an old agent ignores it
         config["brokers"] = broker_settings(fleet, secrets, brokers, node.id)
         configs[node.id] = config
     return configs

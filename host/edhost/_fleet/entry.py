@@ -48,6 +48,7 @@ def read_node(node_id: str, entry: Value, timing: Timing) -> Node:
         port=port,
         ssh=ssh,
         private=fields.flag("private"),
+        owner=owner.text().strip() if (owner := fields.get("owner")) else None,
         line=entry.line,
     )
     if not node.private:

@@ -10,7 +10,9 @@ from edhost._fleet.bulk import collector_paused
 from edhost._fleet.devices import check_outputs
 from edhost._fleet.document import MAX_ENTRIES, load_document, parse_document
 from edhost._fleet.entry import NODE_EXAMPLE, check_name, read_node, with_coefficients
+from edhost._fleet.guests import read_guests
 from edhost._fleet.model import HOST_NAME, METHODS, Averaging, Broker, Fleet, Link, Node, Timing
+from edhost._fleet.owners import read_owners
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._hardware import BOARDS
 
@@ -77,6 +79,7 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     timing = _read_timing(fields.get("timing"))
     brokers = _read_brokers(fields.get("brokers"))
     ntp = _read_host(fields.get("ntp"))
+    owners, guests = fields.get("owners"), fields.get("mosquitto")
     links, entries = fields.get("links"), fields.require("nodes", _NODES_ADVICE)
     fields.finish()
 
@@ -84,7 +87,11 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     pairs = _read_links(links, nodes)
     fleet = Fleet(name, unit, method, averaging, timing, brokers, nodes, pairs, path, ntp)
     _check_graph(fleet, entries.entries())
-    return fleet
+    return replace(
+        fleet,
+        owners=read_owners(owners, entries.entries()),
+        guests=read_guests(guests, nodes, brokers),
+    )
 
 
 def _read_averaging(value: Value | None) -> Averaging:

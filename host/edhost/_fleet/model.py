@@ -10,6 +10,7 @@ from typing import Any
 
 from edhost._errors import InputError
 from edhost._fleet.kinds import Kind
+from edhost._fleet.parties import Guests, Owner
 from edhost._fleet.values import Value
 from edsim.offer import Offer
 
@@ -93,6 +94,7 @@ class Node:
     driver: str | None = field(default=None, repr=False)
     """The source of its Python driver, which a board has as the module `eddriver`."""
     private: bool = False
+    owner: str | None = None
     line: int = field(default=0, compare=False)
     entry: Value | None = field(default=None, compare=False, repr=False)
     """The settings that gave its kind, as they were written, for a scenario to change."""
@@ -117,6 +119,8 @@ class Fleet:
     path: Path | None = field(default=None, compare=False)
     ntp: str | None = None
     """Where an ESP32 asks for the date, which it needs to check a certificate."""
+    owners: Mapping[str, Owner] = field(default_factory=dict, repr=False)
+    guests: Guests = field(default_factory=Guests, repr=False)
 
     @cached_property
     def peers(self) -> tuple[str, ...]:
