@@ -70,7 +70,9 @@ def read_case(path: Path) -> Case:
 
     def rows(field: str) -> list[Row]:
         matrix = script.matrix(field)
-        pairs = zip(matrix.values.tolist(), matrix.lines, strict=True) if matrix else ()
+        pairs = (
+            zip(matrix.values.astype(float).tolist(), matrix.lines, strict=True) if matrix else ()
+        )
         return [Row(values, source, line) for values, line in pairs]
 
     bus, gen, gencost = rows("bus"), rows("gen"), rows("gencost")

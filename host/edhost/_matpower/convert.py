@@ -8,6 +8,7 @@ from pathlib import Path
 from edhost._errors import InputError
 from edhost._fleet.entry import check_name, read_node
 from edhost._fleet.model import Timing
+from edhost._fleet.ticks import MAX_POWER
 from edhost._fleet.values import FORMAT_VERSION, Source, Value
 from edhost._matpower.case import Case, Row, read_case
 from edhost._matpower.generators import Settings, settings
@@ -36,11 +37,14 @@ def import_case(path: Path) -> Imported:
     loads = {number: bus for number, bus in case.buses.items() if bus["PD"]}
 
     entries, offers = [], {}
+    mended: list[str] = []
     for unit in case.units:
-        node = settings(unit, reach)
+        node = settings(unit, reach, mended)
         offers[unit.id] = _offer(unit.id, "generator", node, unit.cost)
         entries.append(f"  {unit.id}: {{kind: generator, {_yaml(node)}}}  # bus {unit.bus}")
     for number, bus in loads.items():
+        if abs(bus["PD"]) > MAX_POWER:
+            raise bus.error(f"PD at bus {number} passes the limit of ±{MAX_POWER:,.0f} MW")
         node = {"power": bus["PD"]}
         offers[f"L{number}"] = _offer(f"L{number}", "load", node, bus)
         entries.append(f"  L{number}: {{kind: load, {_yaml(node)}, via: {via[number]}}}")
@@ -51,7 +55,7 @@ def import_case(path: Path) -> Imported:
         f"{counted(len(case.units), 'generator')}, and {counted(len(loads), 'load')} of {demand}"
     )
     optimum = solve(offers)
-    said = [f"{name}: {holds}", *notes(case), *_check_stand_ins(case, offers, optimum)]
+    said = [f"{name}: {holds}", *notes(case), *mended, *_check_stand_ins(case, offers, optimum)]
     if optimum.status != "balanced":
         amount = megawatts(abs(math.fsum(optimum.dispatch.values())))
         said.append(f"cannot balance: the generators' limits leave a {optimum.status} of {amount}")

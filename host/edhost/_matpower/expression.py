@@ -1,161 +1,261 @@
-"""MATLAB arithmetic on numbers and on parts of matrices. As in MATLAB, a number is 1 by 1."""
+"""MATLAB expressions: arithmetic, comparisons, matrices in brackets, and subscripts."""
 
 import re
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from edhost._matpower.arrays import (
+    FUNCTIONS,
+    Array,
+    Unreadable,
+    apply,
+    check_size,
+    join,
+    scalar,
+    span,
+)
+from edhost._matpower.statements import CONTINUED
+
 LookUp = Callable[[str], Array]
 
 NAME = r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*"
 _NUMBER = r"(?:[0-9]+(?:\.(?![*/^])[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
-_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\[[^\[\]]*\]|\.[*/^]|\S")
-_MAX_TOKENS = 200  # keeps the parser within Python's depth of recursion
-
-_FUNCTIONS = {
-    "abs": np.abs,
-    "sqrt": np.sqrt,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-}
-_OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-
-
-class Unreadable(Exception):
-    """MATLAB that is wrong, or is more than this reader knows."""
-
-    def __init__(self, cause: str, lines_down: int = 0) -> None:
-        super().__init__(cause)
-        self.lines_down = lines_down
+_TOKEN = re.compile(rf"{_NUMBER}|{NAME}|\.[*/^]|[<>=~]=|\S")
+_MAX_TOKENS = 200
+_MAX_DEPTH = 20  # keeps the parser within Python's depth of recursion
+_BRACKET = re.compile(r"[][()]")
+_OPERATOR = r"[*/^:<>=&|]|\.[*/^]|~="
+# In brackets a space parts two cells, unless an operator spans it: `1 -2` is two, and `1 - 2` one.
+_CELL_BREAK = re.compile(rf"\s*,\s*|(?<![-+*/^:<>=&|\s])\s+(?!\s|[-+]\s|{_OPERATOR})")
+_ROW_BREAK = re.compile("[;\n]")
 
 
 def evaluate(text: str, look_up: LookUp) -> Array:
     parser = _Parser(text, look_up)
-    with np.errstate(all="ignore"):  # 1/0 is Inf in MATLAB too
-        value = parser.sum()
+    value = parser.expression()
     parser.expect("")
     return value
 
 
 def number(text: str, look_up: LookUp) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        value = evaluate(text, look_up)
+    value = evaluate(text, look_up)
     if value.size != 1:
         raise Unreadable(f"{text[:40]!r} is not a single number")
     return float(value.item())
 
 
-def cells(text: str, look_up: LookUp) -> list[float]:
-    """One row between square brackets. A space parts two cells, so `1 - 2` is refused."""
-    return [number(cell, look_up) for cell in text.replace(",", " ").split()]
-
-
-def select(text: str, matrix: Array, look_up: LookUp) -> Any:
-    """The numpy index for subscripts such as `(:, [PD QD])`."""
+def subscripts(text: str, matrix: Array, look_up: LookUp) -> tuple[Array | None, Array | None]:
+    """The rows and columns, from 0, that `(:, [PD QD])` assigns to. None stands for `:`."""
     parser = _Parser(text, look_up)
-    with np.errstate(all="ignore"):
-        index = parser.subscripts(matrix)
+    index = parser.subscripts(matrix)
     parser.expect("")
     return index
+
+
+def is_literal(text: str) -> bool:
+    text = text.strip()
+    return text.startswith("[") and _closing(text, 0) == len(text)
+
+
+def literal(text: str, look_up: LookUp) -> tuple[Array, list[tuple[str, int, int]]]:
+    """A matrix in brackets, and for each written row its text, its line from 0 and its height."""
+    inner = text.strip()[1:-1]
+    blocks: list[Array] = []
+    written = []
+    down = cells = 0
+    for row, mark in _split(inner, _ROW_BREAK):
+        try:
+            block = _row(row, look_up)
+            if block.size and blocks and block.shape[1] != blocks[0].shape[1]:
+                join([blocks[0], block], 0)  # which says how they differ
+            check_size(cells := cells + block.size)
+        except Unreadable as error:
+            raise Unreadable(str(error), down) from None
+        if block.size:
+            blocks.append(block)
+            written.append((row.strip(), down, len(block)))
+        down += row.count(CONTINUED) + row.count("\n") + (mark == "\n")
+    return join(blocks, 0), written
+
+
+def _row(text: str, look_up: LookUp) -> Array:
+    check_size(len(text) / 2)
+    try:
+        return np.array([list(map(float, text.replace(",", " ").split()))])
+    except ValueError:
+        cells = [cell for cell, _ in _split(text.strip(), _CELL_BREAK) if cell]
+    parts, size = [], 0
+    for cell in cells:
+        parts.append(evaluate(cell, look_up))
+        check_size(size := size + parts[-1].size)
+    return join(parts, 1)
+
+
+def _split(text: str, pattern: re.Pattern[str]) -> Iterator[tuple[str, str]]:
+    """Each piece and the mark after it, for the marks that stand outside all brackets."""
+    start = counted = depth = 0
+    for mark in pattern.finditer(text):
+        depth += sum(1 if b in "([" else -1 for b in _BRACKET.findall(text, counted, mark.start()))
+        counted = mark.start()
+        if not depth:
+            yield text[start : mark.start()], mark[0]
+            start = mark.end()
+    yield text[start:], ""
+
+
+def _closing(text: str, start: int) -> int:
+    """Just past the bracket that closes the one at `start`."""
+    depth = 0
+    for bracket in _BRACKET.finditer(text, start):
+        depth += 1 if bracket[0] in "([" else -1
+        if depth > _MAX_DEPTH:
+            raise Unreadable("the brackets are nested too deeply")
+        if not depth:
+            return bracket.end()
+    raise Unreadable("a bracket is never closed")
+
+
+def _tokens(text: str) -> list[str]:
+    """A matrix in brackets is one token."""
+    tokens: list[str] = []
+    at = 0
+    while token := _TOKEN.search(text, at):
+        end = _closing(text, token.start()) if token[0] in "([" else token.end()
+        at = end if token[0] == "[" else token.end()
+        tokens.append(text[token.start() : at])
+        if len(tokens) > _MAX_TOKENS:
+            raise Unreadable("the expression is too long")
+    return tokens
+
+
+def _places(chosen: Array, size: int) -> Array:
+    if chosen.dtype == bool and chosen.size <= size:
+        return np.flatnonzero(chosen.T)
+    places = chosen.T.ravel()
+    if chosen.dtype == bool or not np.all((places >= 1) & (places == np.floor(places))):
+        raise Unreadable("a subscript must be a whole number from 1 up, or one test for each row")
+    check_size(places.max(initial=0))
+    return places.astype(np.intp) - 1
 
 
 class _Parser:
     """Recursive descent, with one method for each level of precedence."""
 
     def __init__(self, text: str, look_up: LookUp) -> None:
-        self._tokens = ["", *reversed(_TOKEN.findall(text))]
+        self._tokens = ["", *reversed(_tokens(text))]
         self._look_up = look_up
-        self._end: int | None = None
-        if len(self._tokens) > _MAX_TOKENS:
-            raise Unreadable("the expression is too long")
 
     def expect(self, token: str) -> None:
         if self._tokens[-1] != token:
             raise self._unexpected()
         self._take(token)
 
-    def sum(self) -> Array:
-        value = self._product()
-        while operator := self._take("+", "-"):
-            value = _apply(operator, value, self._product())
-        return value
+    def expression(self) -> Array:
+        return self._chain(lambda: self._chain(self._comparison, "&"), "|")
 
-    def subscripts(self, matrix: Array) -> Any:
+    def subscripts(self, matrix: Array) -> tuple[Array | None, Array | None]:
         self.expect("(")
-        rows = self._subscript(matrix.shape[0])
+        before = self._tokens.copy()
+        rows = self._subscript(matrix.shape[0], or_size=matrix.size)
+        if self._take(")"):  # one subscript runs along a vector
+            if min(matrix.shape) != 1:
+                raise Unreadable("a matrix needs two subscripts, as in (2, PD)")
+            self._tokens, first = before, np.zeros(1, np.intp)
+            along = self._subscript(matrix.size)
+            self.expect(")")
+            if along is None:
+                raise Unreadable("(:) is not understood")
+            return (first, along) if len(matrix) == 1 else (along, first)
         self.expect(",")
         columns = self._subscript(matrix.shape[1])
         self.expect(")")
-        return np.ix_(rows, columns)
+        return rows, columns
 
-    def _subscript(self, size: int) -> NDArray[np.intp]:
+    def _subscript(self, size: int, or_size: int = 0) -> Array | None:
         if self._take(":"):
-            return np.arange(size)
-        outer_end, self._end = self._end, size
-        places = self._places(size)
-        if self._take(":"):
-            last = self._places(size)
-            if places.size != 1 or last.size != 1:
-                raise Unreadable("a range runs from one number to another")
-            places = np.arange(places[0], last[0] + 1)
-        self._end = outer_end
-        return places
+            return None
+        outer = self._look_up
+        self._look_up = lambda name: scalar(size) if name == "end" else outer(name)
+        chosen = self.expression()
+        self._look_up = outer
+        return _places(chosen, max(size, or_size))
 
-    def _places(self, size: int) -> NDArray[np.intp]:
-        places = self.sum().ravel()
-        if not np.all((places >= 1) & (places <= size) & (places == np.floor(places))):
-            raise Unreadable(f"a subscript must be a whole number from 1 to {size}")
-        return places.astype(np.intp) - 1
-
-    def _product(self) -> Array:
-        value = self._signed(self._power)
-        while operator := self._take("*", "/", ".*", "./"):
-            value = _apply(operator, value, self._signed(self._power))
+    def _chain(self, operand: Callable[[], Array], *operators: str) -> Array:
+        value = operand()
+        while operator := self._take(*operators):
+            value = apply(operator, value, operand())
         return value
 
+    def _comparison(self) -> Array:
+        return self._chain(self._range, "==", "~=", "<", "<=", ">", ">=")
+
+    def _range(self) -> Array:
+        parts = [self._sum()]
+        while len(parts) < 3 and self._take(":"):
+            parts.append(self._sum())
+        if len(parts) == 1:
+            return parts[0]
+        return span(parts[0], parts[1] if len(parts) == 3 else scalar(1), parts[-1])
+
+    def _sum(self) -> Array:
+        return self._chain(self._product, "+", "-")
+
+    def _product(self) -> Array:
+        return self._chain(lambda: self._signed(self._power), "*", "/", ".*", "./")
+
     def _signed(self, operand: Callable[[], Array]) -> Array:
+        if self._take("~"):
+            return apply("==", self._signed(operand), scalar(0))
         if sign := self._take("+", "-"):
-            return self._signed(operand) * (-1 if sign == "-" else 1)
+            return self._signed(operand) * (-1.0 if sign == "-" else 1.0)
         return operand()
 
     def _power(self) -> Array:
         value = self._atom()
-        while operator := self._take("^", ".^"):
-            value = _apply(operator, value, self._signed(self._atom))
+        while operator := self._take("^", ".^", "'"):
+            value = value.T if operator == "'" else apply(operator, value, self._signed(self._atom))
         return value
 
     def _atom(self) -> Array:
         token = self._tokens[-1]
-        if token == "(":
-            return self._parenthesised()
-        if self._end is not None and self._take("end"):
-            return np.array([[self._end]], dtype=float)
-        if self._take(*_FUNCTIONS):
-            result: Array = _FUNCTIONS[token](self._parenthesised())
-            return result
-        if re.fullmatch(NAME, token):
-            value = self._look_up(self._take(token))
-            return value[self.subscripts(value)] if self._tokens[-1] == "(" else value
+        if self._take("("):
+            value = self.expression()
+            self.expect(")")
+            return value
+        if token.startswith("["):
+            return literal(self._take(token), self._look_up)[0]
         if re.fullmatch(_NUMBER, token):
-            return np.array([[float(self._take(token).lower().replace("d", "e"))]])
-        if re.fullmatch(r"\[[^;\n]*\]", token):
-            return np.array([cells(self._take(token)[1:-1], self._look_up)], dtype=float)
-        raise self._unexpected()
+            return scalar(float(self._take(token).lower().replace("d", "e")))
+        if not re.fullmatch(NAME, token):
+            raise self._unexpected()
+        try:
+            value = self._look_up(self._take(token))
+        except Unreadable:
+            if token not in FUNCTIONS:  # a variable hides a function
+                raise
+            return self._call(token)
+        return self._part(value) if self._tokens[-1] == "(" else value
 
-    def _parenthesised(self) -> Array:
+    def _call(self, name: str) -> Array:
+        function, least, most = FUNCTIONS[name]
         self.expect("(")
-        value = self.sum()
+        arguments = [self.expression()]
+        while self._take(","):
+            arguments.append(self.expression())
         self.expect(")")
-        return value
+        if not least <= len(arguments) <= most:
+            raise Unreadable(f"{name} is not understood with {len(arguments)} arguments")
+        return function(*arguments)
+
+    def _part(self, matrix: Array) -> Array:
+        index = []
+        for places, size in zip(self.subscripts(matrix), matrix.shape, strict=True):
+            if places is not None and np.any(places >= size):
+                raise Unreadable(f"a subscript must be a whole number from 1 to {size}")
+            index.append(np.arange(size) if places is None else places)
+        check_size(len(index[0]) * len(index[1]))
+        return matrix[np.ix_(*index)]
 
     def _take(self, *options: str) -> str:
         """The next token if it is one of `options`, and else nothing."""
@@ -164,17 +264,3 @@ class _Parser:
     def _unexpected(self) -> Unreadable:
         token = self._tokens[-1]
         return Unreadable(f"{token[:40]!r} is not understood" if token else "a value is missing")
-
-
-def _apply(operator: str, left: Array, right: Array) -> Array:
-    by_element = {
-        "*": left.size == 1 or right.size == 1,
-        "/": right.size == 1,
-        "^": left.size == right.size == 1,
-    }
-    if not by_element.get(operator, True):
-        raise Unreadable(f"{operator} between matrices is not understood; use .{operator}")
-    if left.shape != right.shape and 1 not in (left.size, right.size):
-        raise Unreadable(f"the two sides of {operator} differ in size")
-    result: Array = _OPERATORS[operator[-1]](left, right)
-    return result

@@ -14,19 +14,24 @@ import numpy as np
 
 from edhost._errors import InputError
 from edhost._fleet.values import Source
+from edhost._matpower.arrays import FUNCTIONS, MAX_CELLS, Array, Unreadable, check_size
 from edhost._matpower.columns import CONSTANTS
-from edhost._matpower.expression import NAME, Array, Unreadable, cells, evaluate, number, select
-from edhost._matpower.statements import CONTINUED, Statement, statements
+from edhost._matpower.expression import NAME, evaluate, is_literal, literal, number, subscripts
+from edhost._matpower.statements import Statement, statements
 
-_BUILT_IN = {**CONSTANTS, "pi": math.pi, "Inf": math.inf, "inf": math.inf, "true": 1, "false": 0}
+_BUILT_IN = CONSTANTS | {"pi": math.pi, "true": 1, "false": 0}
+_BUILT_IN |= {name: float(name) for name in ("Inf", "inf", "NaN", "nan")}
 _HEADER = re.compile(r"function\s*\[?\s*(\w+)\s*\]?\s*=")
-_ASSIGNMENT = re.compile(rf"({NAME})\s*([({{][^=]*)?=(?!=)(.*)", re.DOTALL)
+_ASSIGNMENT = re.compile(
+    rf"({NAME})\s*([({{](?:[^=]|(?<=[<>~])=|==)*?)?(?<![<>~=])=(?!=)(.*)", re.DOTALL
+)
 _SEVERAL_RESULTS = re.compile(r"\[([^=]*)\]\s*=\s*(.*)", re.DOTALL)
-_LITERAL = re.compile(r"\s*\[[^\[\]]*\]")
+_NOTHING = re.compile(r"\s*\[\s*\]")
 _EMPTY_STRUCT = re.compile(r"\s*(struct(\(\))?|\[\s*\])")
 _COLUMN_NAMES = re.compile(r"(define_constants|idx_(bus|gen|brch|cost))(\(\))?")
 _OPENERS = frozenset(("if", "for", "parfor", "while", "switch", "try"))
 _CLOSERS = frozenset(("end", *(f"end{word}" for word in (*_OPENERS, "function"))))
+_MAX_HELD = 3 * MAX_CELLS
 _ADVICE = "load the case in MATLAB or Octave and write it out with savecase"
 
 
@@ -44,7 +49,8 @@ class Script:
         self._source = source
         self._variables: dict[str, Matrix | InputError] = {}
         self._result = "mpc"
-        self._run(statements(text, source))
+        with np.errstate(all="ignore"):  # 1/0 is Inf in MATLAB too
+            self._run(statements(text, source))
 
     @property
     def fields(self) -> list[str]:
@@ -113,15 +119,15 @@ class Script:
                 found = self._source.quote(statement.text)
                 raise self._source.error(statement.line, f"expected a MATPOWER case, found {found}")
             raise self._cannot_follow(statement, Unreadable("it is not a plain assignment"))
-        name, subscripts, text = assignment.groups()
-        if subscripts and isinstance(self._variables.get(name), InputError):
+        name, place, text = assignment.groups()
+        if place and isinstance(self._variables.get(name), InputError):
             return  # the first cause is the one to report
         try:
-            if subscripts:
-                self._set(name, self._with_part(name, subscripts, text))
+            if place:
+                self._set(name, self._with_part(name, place, text, statement.line))
             elif name == self._result and _EMPTY_STRUCT.fullmatch(text):
                 self._set(name, Matrix(np.empty((0, 0)), []))
-            elif _LITERAL.fullmatch(text):
+            elif is_literal(text):
                 if name == self._result:  # such as a table of contingencies
                     cause = "the file returns one matrix, so it is not a MATPOWER case"
                     raise self._source.error(statement.line, cause)
@@ -131,6 +137,10 @@ class Script:
                 self._set(name, Matrix(values, [statement.line] * len(values)))
         except Unreadable as error:
             self._set(name, self._cannot_follow(statement, error))
+        held = (found for found in self._variables.values() if isinstance(found, Matrix))
+        if sum(found.values.size for found in held) > _MAX_HELD:
+            cause = f"the variables pass the limit of {_MAX_HELD:,} numbers"
+            raise self._source.error(statement.line, cause)
 
     def _set(self, name: str, value: Matrix | InputError) -> None:
         for field in [other for other in self._variables if other.startswith(f"{name}.")]:
@@ -138,41 +148,49 @@ class Script:
         self._variables[name] = value
 
     def _literal(self, text: str, first_line: int) -> Matrix:
-        rows: list[list[float]] = []
+        values, written = literal(text, self._look_up)
         lines = []
-        down = 0
-        for line in text.replace("[", " ").replace("]", " ").split("\n"):
-            for written in line.split(";"):
-                try:
-                    row = cells(written, self._look_up)
-                except Unreadable as error:
-                    raise Unreadable(str(error), down) from None
-                if rows and row and len(row) != len(rows[0]):
-                    cause = f"this row has {len(row)} columns, and the first has {len(rows[0])}"
-                    raise Unreadable(cause, down)
-                if row:
-                    rows.append(row)
-                    lines.append(first_line + down)
-                down += written.count(CONTINUED)
-            down += 1
-        return Matrix(np.array(rows) if rows else np.empty((0, 0)), lines)
+        for row, down, height in written:
+            earlier = self._variables.get(
+                row
+            )  # as in [mpc.gen; 2 0 0], whose rows keep their lines
+            lines += earlier.lines if isinstance(earlier, Matrix) else [first_line + down] * height
+        return Matrix(values, lines)
 
-    def _with_part(self, name: str, subscripts: str, text: str) -> Matrix:
+    def _with_part(self, name: str, place: str, text: str, line: int) -> Matrix:
+        """As in MATLAB, a matrix grows with zeros to hold what is assigned, and `= []` deletes."""
         old = self._variables.get(name)
         if not isinstance(old, Matrix):
-            raise Unreadable(f"{name[:40]} is not known")
-        index, part = select(subscripts, old.values, self._look_up), evaluate(text, self._look_up)
-        shape = old.values[index].shape
-        if part.size != 1 and part.squeeze().shape != old.values[index].squeeze().shape:
-            raise Unreadable("the two sides of = differ in size")
-        values = old.values.copy()
-        values[index] = part if part.size == 1 else part.reshape(shape)
-        return Matrix(values, old.lines)
+            if isinstance(self._variables.get(name.partition(".")[0]), InputError):
+                raise Unreadable(f"{name[:40]} is not known")
+            old = Matrix(np.empty((0, 0)), [])
+        rows, columns = subscripts(place, old.values, self._look_up)
+        if _NOTHING.fullmatch(text):
+            return _without(old, rows, columns)
+        part = evaluate(text, self._look_up)
+        height, width = old.values.shape
+        is_new = not (height or width)
+        if rows is None:
+            rows = np.arange(len(part) if is_new else height)
+        if columns is None:
+            columns = np.arange(part.size // max(len(rows), 1) if is_new else width)
+        shape = len(rows), len(columns)
+        if part.size != 1 and part.squeeze().shape != tuple(size for size in shape if size != 1):
+            sizes = f"{shape[0]} by {shape[1]} on the left, and {len(part)} by {part.shape[1]}"
+            raise Unreadable(f"the two sides of = differ in size: {sizes} on the right")
+        grown = max(height, rows.max(initial=-1) + 1), max(width, columns.max(initial=-1) + 1)
+        check_size(max(grown[0] * grown[1], shape[0] * shape[1]))
+        values = np.zeros(grown)
+        values[:height, :width] = old.values
+        values[np.ix_(rows, columns)] = part if part.size == 1 else part.reshape(shape)
+        return Matrix(values, old.lines + [line] * (len(values) - height))
 
     def _look_up(self, name: str) -> Array:
         found = self._variables.get(name)
         if isinstance(found, Matrix):
             return found.values
+        if found is not None and name in FUNCTIONS:
+            raise found
         if found is None and name in _BUILT_IN:
             return np.array([[_BUILT_IN[name]]], dtype=float)
         raise Unreadable(f"{name[:40]} is not known")
@@ -183,6 +201,16 @@ class Script:
             return self._source.error(statement.line + error.lines_down, f"in {name}, {error}")
         quoted = self._source.quote(" ".join(statement.text[:200].split()))
         return self._source.error(statement.line, f"cannot follow {quoted}: {error}; {_ADVICE}")
+
+
+def _without(matrix: Matrix, rows: Array | None, columns: Array | None) -> Matrix:
+    axis, places = (0, rows) if columns is None else (1, columns)
+    if (rows is None) == (columns is None) or places is None:
+        raise Unreadable("only whole rows or whole columns can be deleted")
+    if np.any(places >= matrix.values.shape[axis]):
+        raise Unreadable(f"a subscript must be from 1 to {matrix.values.shape[axis]}")
+    lines = matrix.lines if axis else np.delete(matrix.lines, places).tolist()
+    return Matrix(np.delete(matrix.values, places, axis), lines)
 
 
 def _first_word(statement: Statement) -> str:

@@ -65,9 +65,21 @@ def test_generators_are_peers_and_loads_are_leaves_of_the_nearest(convert):
         ("mpc.gen(1, PMAX) = Inf; mpc.gencost(1, COST) = 500;", [10, 90], 51905),
         ("mpc.gen(:, [PMIN PMAX]) = 0; mpc.gen(1, PMAX) = 200; mpc.gen(2, PMIN) = -9;"
          "mpc.gencost(2, COST) = 31;", [105, -5], 2002.5),
+        ("mpc.gen = [mpc.gen; 20 0 0 0 0 1 100 1 10 0]; mpc.gencost(3, 1:6) = [2 0 0 2 1 0];",
+         [50, 40], 1565),
+        ("mpc.gen(2, [PMIN PMAX]) = 50; mpc.gencost(2, 1:6) = [1 0 0 1 50 700];", [50, 50], 1455),
+        ("mpc.gencost(2, :) = [1 0 0 3 0 0 0 0 0 0];", [10, 90], 115),
+        ("mpc.gencost(2, :) = [1 0 0 3 0 0 10 200 0 0];", [50, 50], 1755),
+        ("mpc.gencost(2, :) = [1 0 0 3 0 0 0 70 10 270];", [50, 50], 1825),
+        ("mpc.gen(2, PMIN) = 10; mpc.gencost(2, :) = [1 0 0 3 0 0 10 500 20 700];", [50, 50], 2055),
+        ("mpc.gen(2, [PMIN PMAX]) = 50; mpc.gencost(2, 4:8) = [4 -1 50 2 0];", [50, 50], 855),
+        ("mpc.gencost(2, 1:304) = [1 0 0 150 zeros(1, 300)]; mpc.gencost(2, 5:2:end) = 1:150;"
+         "mpc.gencost(2, 6:2:end) = 20 * (1:150);", [50, 50], 1755),
     ],
     ids=["plain", "fixed output", "negative load", "leading zeros", "constant cost", "short table",
-         "repeated point", "infinite limits", "infinite and steep", "dispatchable load"],
+         "repeated point", "infinite limits", "infinite and steep", "dispatchable load",
+         "appended generator", "one point", "all zeros", "padded", "step at no load",
+         "concave below PMIN", "fixed and cubic", "many points in line"],
 )  # fmt: skip
 def test_the_optimum_is_the_one_worked_by_hand(convert, code, powers, cost):
     result = simulate(parse_fleet(convert(code).text))
@@ -86,6 +98,11 @@ def test_the_optimum_is_the_one_worked_by_hand(convert, code, powers, cost):
         ("mpc.bus(2, GS) = 1.5;", "G1 G2 L20 L35", "ignores the 1.5 MW that shunts take"),
         ("mpc.dcline = [1]; mpc.if.map = f();", "G1 G2 L20 L35", "ignores mpc.dcline, mpc.if"),
         ("mpc.gen(2, [PMAX PMIN]) = [0 -5];", "G1 G2 L20 L35", "keeps 1 dispatchable load"),
+        (
+            "mpc.gencost(2, 1:6) = [1 0 0 1 5 7];",
+            "G1 G2 L20 L35",
+            "takes the cost of G2 as constant",
+        ),
         ("mpc.gen(2, PMAX) = Inf;", "G1 G2 L20 L35", "replaces 1 infinite limit"),
     ],
 )
@@ -102,12 +119,21 @@ def test_every_difference_from_the_case_is_said(convert, code, left, note):
     [
         ("mpc.gencost(1, 4) = 4;", ":13: the cost of G1 has a term above P"),
         ("mpc.gencost(1, 5) = -1;", ":13: the cost of G1 is concave"),
-        ("mpc.gencost(2, :) = [1 0 0 3 0 0 1 9 2 10];", ":14: G2: .*concave"),
-        ("mpc.gencost(2, :) = [1 0 0 2 5 0 1 9 0 0];", ":14: G2: the power must rise"),
+        (
+            "mpc.gencost(2, :) = [1 0 0 3 0 0 1 9 2 10];",
+            ":14: the cost of G2 is concave: at 1 MW its slope falls from 9 to 1",
+        ),
+        (
+            "mpc.gencost(2, :) = [1 0 0 2 5 0 1 9 0 0];",
+            ":14: the points in the cost of G2 must rise in power, and 1 MW follows 5 MW",
+        ),
+        ("mpc.gencost(2, :) = [1 0 0 3 0 0 5 9 5 20];", ":14: the cost of G2 jumps at 5 MW"),
+        ("mpc.gen(2, PMAX) = 1e10;", ":10: PMAX of G2 passes the limit"),
+        ("mpc.gen(3, :) = mpc.gen(2, :);", ":13: gencost needs one row for each of the 3"),
         ("mpc.gencost(2, 1) = 3;", ":14: the cost model of G2 must be 1"),
         ("mpc.gencost(2, 4) = 7;", ":14: NCOST asks for 7 numbers .* has 6"),
         ("mpc.gencost(2, 5) = Inf;", ":14: the cost of G2 holds Inf"),
-        ("mpc.gencost(2, 5) = 1e6;", ":14: G2: its price reaches"),
+        ("mpc.gencost(2, 5) = 1e6;", ":14: the marginal cost of G2 reaches 1e.06"),
         ("mpc.gencost = mpc.gencost(1, :);", ":17: gencost needs one row for each of the 2"),
         ("mpc.gen(2, PMIN) = 91;", r":10: G2 has PMIN \(91\) above PMAX \(90\)"),
         ("mpc.gen(2, PMIN) = Inf;", r":10: PMIN \(column 10\) cannot be inf"),
@@ -116,8 +142,8 @@ def test_every_difference_from_the_case_is_said(convert, code, left, note):
         ("mpc.gen = mpc.gen(:, 1:9);", ":17: the row ends before PMIN"),
         ("mpc.gen = [];", ": has no generators"),
         ("mpc.bus(2, PD) = 0/0;", r":4: PD \(column 3\) cannot be nan"),
-        ("mpc.bus(2, PD) = 1e12;", ":4: L20: "),
-        ("mpc.bus(2:3, PD) = 1e308;", ":4: L20: "),
+        ("mpc.bus(2, PD) = 1e12;", ":4: PD at bus 20 passes"),
+        ("mpc.bus(2:3, PD) = 1e308;", ":4: PD at bus 20 passes"),
         ("mpc.bus(3, 1) = 20;", ":5: bus 20 is already on line 4"),
         ("mpc.bus(3, 1) = 2.5;", ":5: BUS_I must be a whole number"),
         (

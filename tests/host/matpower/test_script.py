@@ -40,6 +40,11 @@ def test_ways_to_write_a_matrix(text):
     assert bus(text).values.tolist() == [[1, -2], [3, 4]]
 
 
+def test_appended_rows_have_their_own_lines():
+    code = "mpc.bus = [mpc.bus;\n7 8 9];\nmpc.bus(4, :) = 1;\nmpc.bus(1, :) = [];"
+    assert bus(START + code).lines == [1, 3, 4]
+
+
 def test_rows_know_their_lines():
     assert bus("%{\n%}\nx = ...\n1;\nmpc.bus = [\n1 ...\n2;\n% no\n3 4; 5 6\n]").lines == [6, 9, 9]
 
@@ -74,6 +79,30 @@ def test_arithmetic_is_matlabs(text, value):
         ("if 0\n for k = 1:2\n f(k)\n end\n mpc.bus = 0;\nend", [[1, 2, 3], [4, 5, 6]]),
         ("if 1, mpc.bus = 7; else\n mpc.bus = 8; end", [[7]]),
         ("if 0, mpc.bus = 7; elseif true, mpc.bus = 8; else, mpc.bus = 9; end", [[8]]),
+        ("mpc.bus = [mpc.bus; 7 8 9];", [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
+        ("mpc.bus(end + 1, :) = [7 8 9];", [[1, 2, 3], [4, 5, 6], [7, 8, 9]]),
+        ("mpc.bus(3, 1) = 1;", [[1, 2, 3], [4, 5, 6], [1, 0, 0]]),
+        (
+            "mpc.bus(end+(1:2), :) = mpc.bus([2 1], :);",
+            [[1, 2, 3], [4, 5, 6], [4, 5, 6], [1, 2, 3]],
+        ),
+        ("mpc.bus(1, :) = [];", [[4, 5, 6]]),
+        ("mpc.bus(:, [1 end]) = [];", [[2], [5]]),
+        (
+            "n = size(mpc.bus, 1); mpc.bus = [mpc.bus(:, 1), zeros(n, 1) (1:n)'];",
+            [[1, 0, 1], [4, 0, 2]],
+        ),
+        ("x(1, :) = [7 8]; x(2, :) = 9; mpc.bus = x;", [[7, 8], [9, 9]]),
+        (
+            "mpc.bus = []; mpc.bus = [mpc.bus; [7 8]; repmat([1 2], 2, 1)];",
+            [[7, 8], [1, 2], [1, 2]],
+        ),
+        ("mpc.bus(mpc.bus(:, 1) == 4, 3) = 0;", [[1, 2, 3], [4, 5, 0]]),
+        ("k = find(mpc.bus(:, 1) >= 1 & ~(mpc.bus(:, 2) > 2)); mpc.bus(k, :) = [];", [[4, 5, 6]]),
+        (
+            "v = [5 6 7]; mpc.bus = [v(end) - 2, 1 -2 sum(mpc.bus(:, 3)) max(v) * 2];",
+            [[5, 1, -2, 9, 14]],
+        ),
         ("if false, mpc.bus = 7; else, mpc.bus = 9; end", [[9]]),
     ],
 )
@@ -92,17 +121,22 @@ def test_code_after_a_matrix_is_run(code, values):
         "if 0, else mpc.bus = 0; end",
         "if 0",
         "mpc.bus(:, 3) *= 2;",
-        "mpc.bus(2, :) = [];",
-        "mpc.bus(3, 1) = 1;",
         "mpc.bus(0, 1) = 1;",
+        "mpc.bus(2, 2) = [];",
+        "mpc.bus(3, :) = [];",
+        "mpc.bus(3, :) = [7 8];",
+        "mpc.bus = [mpc.bus; 7 8];",
+        "mpc.bus = mpc.bus(3, :);",
+        "mpc.bus(1e9, 1) = 1;",
+        "mpc.bus = zeros(1e5);",
+        "mpc.bus = 1:Inf;",
+        "size = input('?'); mpc.bus = size(1);",
+        pytest.param("mpc.bus = [mpc.bus; mpc.bus];" * 40, id="doubling"),
+        pytest.param("".join(f"x{n} = ones(2000);" for n in range(9)), id="many large"),
         "mpc.bus(3) = 1;",
-        "mpc.bus(mpc.bus(:, 1) == 4, 3) = 0;",
         "mpc.bus(:, 3) = rand(2, 1); mpc.bus(1, 1) = 0;",
         "k = 2; k = input('?'); mpc.bus = mpc.bus * k;",
         "mpc.bus = mpc.bus * mpc.bus;",
-        "mpc.bus = [mpc.bus; 7 8 9];",
-        "mpc.bus = [1 2; 3 4]';",
-        "mpc.bus = [1 - 2];",
         "mpc.('bus') = 0;",
         "mpc(1).bus = 0;",
         "mpc.bus = [1 2",
@@ -125,7 +159,19 @@ def test_a_slip_in_a_matrix_names_its_row(row, cause):
         bus(f"mpc.bus = [\n1 2\n{row}\n];")
 
 
-PIECES = ["mpc.bus", "mpc", "Inf", "...", "end", "if", "else", "sqrt", *"x==()[]:,;12-*^'%\n"]
+PIECES = [
+    "mpc.bus",
+    "mpc",
+    "Inf",
+    "...",
+    "end",
+    "if",
+    "else",
+    "sqrt",
+    "ones",
+    "max",
+    *"x<~==()[]:,;12-*^'%\n",
+]
 
 
 @given(st.lists(st.sampled_from(PIECES), max_size=12))

@@ -8,8 +8,8 @@ from edhost._fleet.ticks import curve_through
 from edhost._fleet.values import Fields, Value
 from edsim.offer import Offer, Segment
 
-_ROUNDING = 1e-5  # tables are printed rounded: a slope may fall by this share and count as level
-_MAX_ROWS = 100
+ROUNDING = 1e-5  # tables are printed rounded: a slope may fall by this share and count as level
+MAX_ROWS = 100
 
 Row = tuple[float, float]
 
@@ -55,18 +55,18 @@ class TableGenerator:
         return Offer(self.minimum, tuple(segments), base_cost or 0)
 
 
-def _slope(row: Row, next_row: Row) -> float:
+def slope(row: Row, next_row: Row) -> float:
     return (next_row[1] - row[1]) / (next_row[0] - row[0])
 
 
 def _prices(rows: tuple[Row, ...]) -> list[float]:
     """To the tick, or float noise would part the rows of two tables that are tied."""
-    return list(accumulate((round(_slope(*pair), 9) for pair in pairwise(rows)), max))
+    return list(accumulate((round(slope(*pair), 9) for pair in pairwise(rows)), max))
 
 
 def _read_rows(table: Value) -> tuple[Row, ...]:
-    if not table.is_list or not 2 <= len(table.items()) <= _MAX_ROWS:
-        wanted = f"2 to {_MAX_ROWS} rows of [power, cost per hour]"
+    if not table.is_list or not 2 <= len(table.items()) <= MAX_ROWS:
+        wanted = f"2 to {MAX_ROWS} rows of [power, cost per hour]"
         raise table.error(f"expected {wanted}, such as [[0, 0], [50, 12.5]]")
     rows: list[Row] = []
     steepest = -math.inf
@@ -77,10 +77,10 @@ def _read_rows(table: Value) -> tuple[Row, ...]:
         if rows:
             if power <= rows[-1][0]:
                 raise item.error("the power must rise from row to row")
-            slope = _slope(rows[-1], (power, cost))
-            if slope < steepest - _ROUNDING * abs(steepest):
-                fall = f"the cost of one more unit falls from {steepest:.6g} to {slope:.6g}"
+            price = slope(rows[-1], (power, cost))
+            if price < steepest - ROUNDING * abs(steepest):
+                fall = f"the cost of one more unit falls from {steepest:.6g} to {price:.6g}"
                 raise item.error(f"{fall}, which makes the table concave")
-            steepest = max(steepest, slope)
+            steepest = max(steepest, price)
         rows.append((power, cost))
     return tuple(rows)

@@ -76,4 +76,5 @@ def _unit(match: re.Match[str], text: str) -> Unit:
 
 
 def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text[:200]).lower()
+    plain = unicodedata.normalize("NFKC", text[:200]).lower()
+    return re.sub(r"\b([kmg]) wh\b", r"\1wh", plain)

@@ -18,6 +18,7 @@ def half_hours(heading, *cells):
         ("Last [MW]", LOAD, 4000),
         ("Energiemenge in kWh", LOAD, 8),
         ("Wh", LOAD, 0.008),
+        ("Use (K Wh)", LOAD, 8),
         ("W wing", LOAD, 4),
         ("Flow", LOAD, 4),
         ("Roof 8 kWp", "pv.available", 4),
