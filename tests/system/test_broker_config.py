@@ -9,6 +9,8 @@ import pytest
 
 from edhost._fleet.configs import broker_settings, compile_configs
 from edhost._fleet.secrets import WATCHER, load_secrets
+from edhost._watch.home_assistant import discovery_configs
+from edhost._watch.roster import make_roster
 from edhost._watch.session import BrokerError, Session
 from edhost._watch.watcher import Watcher
 from tests.rigs.certificates import make_certificates
@@ -95,10 +97,12 @@ def test_both_runtimes_use_the_logins_and_trust_the_authority(site, runtime):
 
 
 def test_home_assistant_discovery_is_granted(site):
+    count = len(discovery_configs(make_roster(site.fleet, load_secrets(site.fleet))))
+    assert count >= 4 * len(site.fleet.nodes)
     Watcher(site.fleet, (), print).add_to_home_assistant()
     with site.client(WATCHER, ["homeassistant/#"]) as home_assistant:
-        home_assistant.wait(lambda: len(home_assistant.messages) == 16, "four entities a node")
-    assert site.edhost("watch", "--remove-home-assistant").stdout.startswith("Removed 16 ")
+        home_assistant.wait(lambda: len(home_assistant.messages) == count, "every entity")
+    assert site.edhost("watch", "--remove-home-assistant").stdout.startswith(f"Removed {count} ")
 
 
 def test_each_account_is_confined_to_its_own_topics(site):
@@ -107,7 +111,9 @@ def test_each_account_is_confined_to_its_own_topics(site):
     discovery = "homeassistant/sensor/edhost-farm/x/config"
     allowed = {
         ("H1.devices", METER, "H1"),
+        ("H1.devices", METER, WATCHER),
         ("G2", OUTPUT, "G2.devices"),
+        ("G2", OUTPUT, WATCHER),
         (WATCHER, discovery, WATCHER),
     }
     for sender, to in links + [link[::-1] for link in links]:
@@ -116,6 +122,8 @@ def test_each_account_is_confined_to_its_own_topics(site):
     for node in nodes:
         for topic in f"ed/farm/node/{node}/state", f"ed/farm/node/{node}/status":
             allowed |= {(node, topic, node), (node, topic, WATCHER)}
+        for topic in f"ed/farm/air/{node}/request", f"ed/farm/air/{node}/reply":
+            allowed.add((node, topic, node))
     topics = {topic for _, topic, _ in allowed}
     topics |= {f"ed/farm/link/{to}/{sender}" for to in nodes for sender in nodes}
     topics |= {"ed/barn/node/G1/state", "homeassistant/sensor/boiler/x/config", "other"}

@@ -1,31 +1,34 @@
-"""secrets.yaml: the fleet's key and what nodes need to reach their brokers."""
+"""secrets.yaml: the fleet's key or one owner's, and what nodes need to reach their brokers."""
 
-import base64
 import hashlib
-import hmac
 import os
 import re
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 from edhost._errors import EdhostError, InputError
 from edhost._files import keep_out_of_git, read_text, write_atomically
+from edhost._fleet.der import from_base64, read_certificate
 from edhost._fleet.document import parse_document
-from edhost._fleet.model import Fleet
+from edhost._fleet.entry import check_name
+from edhost._fleet.keys import WATCHER, Login, OwnerSecrets, Secrets, derive
+from edhost._fleet.model import Fleet, Node
 from edhost._fleet.values import Fields, Value
+from edhost._words import some
+
+__all__ = ["WATCHER", "Login", "Secrets", "derive"]  # beside what is defined here
 
 FILE_NAME = "secrets.yaml"
 KEY_BYTES = 32
 MAX_CERTIFICATES = 8  # every board stores them all
-# An id has no dot, so no node can be taken for these accounts.
-WATCHER = "edhost.watch"
-UPDATER = "edhost.update"
+# While a fleet moves to owners' keys, the settings that its owners used to share have this prefix.
+SHARED = "shared_"
 
 _MAX_TEXT = 4096  # some brokers take a signed token for a password
 _PEM_CERTIFICATE = re.compile(r"-----BEGIN CERTIFICATE-----([^-]+)-----END CERTIFICATE-----")
 _TEMPLATE = """\
-# Whoever reads this file can act as any node. Keep it out of git, and keep a copy somewhere safe.
+# Whoever reads this file can act as your nodes. Keep it out of git, and keep a safe copy.
 version: 1
 
 # The network that ESP32 boards join:
@@ -43,66 +46,6 @@ version: 1
 """
 
 
-class Login(NamedTuple):
-    """A username, or a network's name, and its password."""
-
-    name: str
-    password: str
-
-    def __repr__(self) -> str:
-        return f"Login({self.name!r}, ...)"
-
-
-@dataclass(frozen=True, repr=False)
-class Secrets:
-    key: bytes
-    old_key: bytes | None = None
-    """Set between `keys rotate` and `keys retire`."""
-    is_throwaway: bool = False
-    """The key is not stored anywhere, so no node outside this process can share it."""
-    wifi: Login | None = None
-    broker_secret: bytes | None = None
-    """Apart from the key, so that a rotation locks no node out of the broker."""
-    broker_login: Login | None = None
-    """The user's own account, for every node."""
-    broker_ca: tuple[bytes, ...] = ()
-    """The user's own trusted certificates, as DER."""
-    ca_certificate: bytes | None = None
-    ca_key: bytes | None = None
-    """The authority that `broker-config` made, as DER."""
-    path: Path | None = None
-
-    def link_keys(self, fleet_name: str, one: str, other: str) -> list[str]:
-        """The keys that both ends of a link hold, in hex, newest first."""
-        purpose = f"link/{fleet_name}/{min(one, other)}/{max(one, other)}"
-        return [derive(key, purpose).hex() for key in (self.key, self.old_key) if key]
-
-    def update_keys(self, fleet: Fleet, node_id: str) -> list[bytes]:
-        """What proves to a node that a change is its owner's, newest first.
-
-        Its config gets the first. Until it has that config, it holds one of the others.
-        """
-        purpose = f"update/{fleet.name}/{node_id}"
-        return [derive(key, purpose) for key in (self.key, self.old_key) if key]
-
-    def login(self, fleet_name: str, account: str) -> Login | None:
-        """How a node, named by its id, the `WATCHER` or the `UPDATER` logs in to the brokers."""
-        if self.broker_login or not self.broker_secret:
-            return self.broker_login
-        username = f"{account}@{fleet_name}"
-        return Login(username, derive(self.broker_secret, f"password/{username}")[:16].hex())
-
-    @property
-    def trusted(self) -> tuple[bytes, ...]:
-        """The certificates that vouch for an mqtts:// broker."""
-        return self.broker_ca + ((self.ca_certificate,) if self.ca_certificate else ())
-
-
-def derive(key: bytes, purpose: str) -> bytes:
-    """A secret that tells nothing of `key`, or of what is derived for any other purpose."""
-    return hmac.digest(key, purpose.encode(), "sha256")
-
-
 def throwaway(seed: int | None = None) -> Secrets:
     """Secrets for one simulation or local run. With a seed they are reproducible, not secret."""
     key = os.urandom(KEY_BYTES) if seed is None else hashlib.sha256(b"seed %d" % seed).digest()
@@ -117,28 +60,74 @@ def secrets_path(fleet: Fleet) -> Path:
 
 def load_secrets(fleet: Fleet) -> Secrets | None:
     """The secrets beside the fleet file, if any. A file with no key yet gets a throw-away one."""
-    if fleet.path is None or not os.path.lexists(path := secrets_path(fleet)):
-        return None
-    return _parse(read_text(path), path)
+    stored = read_secrets(secrets_path(fleet)) if fleet.path else None
+    if stored is None or stored.is_throwaway:
+        return stored
+    if fleet.owners and stored.owner:
+        return OwnerSecrets.of(stored, fleet)
+    if fleet.owners:
+        raise _no_owner(fleet)
+    if stored.shared:  # the move begins only when the fleet file has its owners
+        return stored.shared
+    if stored.owner:
+        raise InputError(
+            f"{fleet.path}: has no `owners`, but {stored.path} is an owner's; add what "
+            f"`edhost keys owner {stored.owner}` prints"
+        )
+    return stored
+
+
+def read_secrets(path: Path) -> Secrets | None:
+    """The file as it stands, whatever the fleet file says of owners."""
+    return _parse(read_text(path), path) if os.path.lexists(path) else None
 
 
 def ensure_secrets(fleet: Fleet) -> Secrets:
     """The stored secrets, after making whichever of the file and its keys are missing."""
-    stored = load_secrets(fleet)
-    missing: dict[str, str | None] = {}
+    path, stored = secrets_path(fleet), load_secrets(fleet)
+    missing = {}
     if stored is None or stored.is_throwaway:
-        missing["key"] = os.urandom(KEY_BYTES).hex()
+        if fleet.owners:
+            raise _no_owner(fleet)
+        missing["key"] = new_key()
     if stored is None or stored.broker_secret is None:
-        missing["broker_secret"] = os.urandom(KEY_BYTES).hex()
+        missing["broker_secret"] = new_key()
     if stored is None or missing:
-        return update_secrets(fleet, missing)
-    _protect(secrets_path(fleet))
+        return update_secrets(path, missing)
+    _protect(path)
     return stored
 
 
-def update_secrets(fleet: Fleet, changes: dict[str, str | None]) -> Secrets:
+def own_nodes(
+    fleet: Fleet, nodes: Sequence[Node], named: bool, say: Callable[[str], None]
+) -> list[Node]:
+    """Leaves other owners' nodes to them, unless one is what the user asked for."""
+    if not fleet.owners or not nodes:
+        return list(nodes)
+    secrets = load_secrets(fleet)
+    if secrets is None or secrets.is_throwaway:
+        raise _no_owner(fleet)
+    own = [node for node in nodes if secrets.owns(node.id)]
+    if others := [node.id for node in nodes if not secrets.owns(node.id)]:
+        if named or not own:
+            secrets.require(others[0])
+        say(f"skipped, as they have other owners: {some(others)}")
+    return own
+
+
+def _no_owner(fleet: Fleet) -> InputError:
+    return InputError(
+        f"{secrets_path(fleet)}: has no owner's key, and the fleet file has `owners`; restore your "
+        "own copy, or run `edhost keys owner NAME` and put what it prints in the fleet file"
+    )
+
+
+def new_key() -> str:
+    return os.urandom(KEY_BYTES).hex()
+
+
+def update_secrets(path: Path, changes: Mapping[str, str | None]) -> Secrets:
     """Set one-line settings, or with None remove them, and keep the rest as the user wrote it."""
-    path = secrets_path(fleet)
     text = read_text(path) if path.exists() else _TEMPLATE
     before = parse_document(text, str(path), secret=True).entries()
     replaced = {before[name].line for name in changes if name in before}
@@ -146,7 +135,7 @@ def update_secrets(fleet: Fleet, changes: dict[str, str | None]) -> Secrets:
     lines += [f"{name}: {value}" for name, value in changes.items() if value is not None]
     text = "\n".join(lines) + "\n"
 
-    wanted = {name: _bare(value) for name, value in before.items()} | changes
+    wanted = {name: _bare(value) for name, value in before.items()} | dict(changes)
     try:
         after = _bare(parse_document(text, str(path), secret=True))
     except InputError:
@@ -182,23 +171,34 @@ def _protect(path: Path) -> None:
 def _parse(text: str, path: Path) -> Secrets:
     fields = parse_document(text, str(path), secret=True).fields()
     fields.check_version()
-    key = _read_key(fields, "key")
     login, ca = _read_broker(fields.get("broker"), path.parent)
-    authority, authority_key = fields.get("ca_certificate"), fields.get("ca_key")
-    secrets = Secrets(
-        key=key or os.urandom(KEY_BYTES),
-        old_key=_read_key(fields, "old_key"),
-        is_throwaway=key is None,
-        wifi=_read_wifi(fields.get("wifi")),
-        broker_secret=_read_key(fields, "broker_secret"),
-        broker_login=login,
-        broker_ca=ca,
-        ca_certificate=_certificate(authority.text(), authority) if authority else None,
-        ca_key=_from_base64(authority_key.text(), authority_key) if authority_key else None,
-        path=path,
-    )
+    wifi = _read_wifi(fields.get("wifi"))
+    users_part = Secrets(b"", wifi=wifi, broker_login=login, broker_ca=ca, path=path)
+    secrets = _with_keys(users_part, fields, "")
+    if "owner" in fields:
+        owner = fields.require("owner")
+        if secrets.is_throwaway or not secrets.broker_secret:
+            cause = "needs its key and broker_secret; restore them from a copy, or delete this line"
+            raise owner.error(cause)
+        shared = _with_keys(users_part, fields, SHARED)
+        name = check_name(owner.text().strip(), owner)
+        secrets = replace(secrets, owner=name, shared=None if shared.is_throwaway else shared)
     fields.finish()
     return secrets
+
+
+def _with_keys(secrets: Secrets, fields: Fields, prefix: str) -> Secrets:
+    key = _read_key(fields, prefix + "key")
+    authority, authority_key = fields.get(prefix + "ca_certificate"), fields.get(prefix + "ca_key")
+    return replace(
+        secrets,
+        key=key or os.urandom(KEY_BYTES),
+        old_key=_read_key(fields, prefix + "old_key"),
+        is_throwaway=key is None,
+        broker_secret=_read_key(fields, prefix + "broker_secret"),
+        ca_certificate=read_certificate(authority.text(), authority) if authority else None,
+        ca_key=from_base64(authority_key.text(), authority_key) if authority_key else None,
+    )
 
 
 def _read_key(fields: Fields, name: str) -> bytes | None:
@@ -207,13 +207,6 @@ def _read_key(fields: Fields, name: str) -> bytes | None:
     if not re.fullmatch(f"[0-9a-fA-F]{{{2 * KEY_BYTES}}}", value.text().strip()):
         raise value.error(f"expected {2 * KEY_BYTES} hexadecimal digits; restore it from a copy")
     return bytes.fromhex(value.text().strip())
-
-
-def _from_base64(text: str, place: Value) -> bytes:
-    try:
-        return base64.b64decode("".join(text.split()), validate=True)
-    except ValueError:
-        raise place.error("is damaged: it is not base64") from None
 
 
 def _read_wifi(value: Value | None) -> Login | None:
@@ -276,16 +269,4 @@ def _read_certificates(value: Value, directory: Path) -> tuple[bytes, ...]:
     if len(blocks) > MAX_CERTIFICATES:
         cause = f"{path} holds more than the limit of {MAX_CERTIFICATES} certificates"
         raise value.error(f"{cause}; keep only the authority that signed the broker's")
-    return tuple(_certificate(block, value) for block in blocks)
-
-
-def _certificate(text: str, place: Value) -> bytes:
-    """Checked here, because on a board a damaged one only shows as a node that never connects."""
-    import ssl  # slow to import, and most commands meet no certificate
-
-    der = _from_base64(text, place)
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=der)
-    except (ValueError, ssl.SSLError):
-        raise place.error("is damaged: it is not a certificate") from None
-    return der
+    return tuple(read_certificate(block, value) for block in blocks)

@@ -5,9 +5,11 @@ Keys are P-256: every MicroPython build has it, and it is small in a board's con
 
 import base64
 import ipaddress
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from pathlib import Path
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -16,7 +18,6 @@ from cryptography.hazmat.primitives import serialization as forms
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from edhost._errors import InputError
-from edhost._fleet.model import Fleet
 from edhost._fleet.secrets import Secrets, update_secrets
 
 # A board whose clock was never set believes that it is the year 2000.
@@ -37,16 +38,16 @@ class Identity:
         return self.key.private_bytes(encoding, forms.PrivateFormat.PKCS8, forms.NoEncryption())
 
 
-def ensure_authority(fleet: Fleet, secrets: Secrets) -> Identity:
+def ensure_authority(name: str, secrets: Secrets, path: Path) -> Identity:
     """The authority in the secrets file, which is made once: every node has to trust it."""
     if secrets.ca_certificate or secrets.ca_key:
         return _stored_authority(secrets)
-    authority = _new_authority(fleet.name)
+    authority = _new_authority(name)
     parts = {
         "ca_certificate": authority.certificate_as(forms.Encoding.DER),
         "ca_key": authority.key_as(forms.Encoding.DER),
     }
-    update_secrets(fleet, {name: base64.b64encode(der).decode() for name, der in parts.items()})
+    update_secrets(path, {key: base64.b64encode(der).decode() for key, der in parts.items()})
     return authority
 
 
@@ -92,9 +93,10 @@ def _stored_authority(secrets: Secrets) -> Identity:
     raise damaged
 
 
-def _new_authority(fleet_name: str) -> Identity:
+def _new_authority(holder: str) -> Identity:
     key = ec.generate_private_key(ec.SECP256R1())
-    name = _name(f"edhost authority of {fleet_name}")
+    # During a move a node trusts two authorities, which TLS libraries tell apart by name.
+    name = _name(f"edhost authority of {holder} {os.urandom(4).hex()}")
     usage = x509.KeyUsage(
         key_cert_sign=True,
         crl_sign=True,

@@ -74,6 +74,6 @@ def test_the_secrets_give_the_keys_and_logins_that_boards_already_hold(fleet):
 def test_the_secrets_need_no_rewriting(fleet, tmp_path):
     before = (tmp_path / "secrets.yaml").read_bytes()
     secrets = ensure_secrets(fleet)
-    authority = ensure_authority(fleet, secrets)
+    authority = ensure_authority(fleet.name, secrets, secrets.path)
     assert authority.certificate_as(forms.Encoding.DER) == secrets.ca_certificate
     assert (tmp_path / "secrets.yaml").read_bytes() == before

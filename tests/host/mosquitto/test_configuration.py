@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from cryptography import x509
 
-from tests.rigs.fleet_files import FARM, edhost, write_fleet
+from tests.rigs.fleet_files import FARM, edhost, refusal, write_fleet
 
 BROKERS = "brokers: [mqtts://broker.local, 'mqtts://10.0.0.2:8884']\n"
 OUT = Path("mosquitto")
@@ -130,3 +130,62 @@ def test_half_an_authority_is_not_silently_replaced():
     path = Path("secrets.yaml")
     path.write_text(re.sub("ca_key: .*\n", "", path.read_text()))
     assert "are not a pair" in edhost("broker-config").stderr
+
+
+def entries_of(username):
+    return (OUT / "acl").read_text().split(f"user {username}\n")[1].split("\n\n")[0].splitlines()
+
+
+def test_a_private_nodes_topics_can_be_granted_without_its_coefficients(tmp_path):
+    grant = "mosquitto: {accounts: {P: {read: p/meter, write: p/set}}}\n"
+    write_fleet(tmp_path, grant + FARM + "  P: {private: true}")
+    assert "no device topics" not in edhost("broker-config").stderr
+    assert {"topic read p/meter", "topic write p/set"} < set(entries_of("P@farm"))
+    assert entries_of("P.devices@farm") == ["topic read p/set", "topic write p/meter"]
+    assert any(line.startswith("max_packet_size") for line in lines("mosquitto.conf"))
+
+
+def test_the_watcher_cannot_read_the_meter_of_a_node_that_shows_only_its_health(tmp_path):
+    loads = (
+        "  A: {kind: load, power: {topic: a, fallback: 1}}\n"
+        "  B: {kind: load, power: {topic: b, fallback: 1}, state: health}\n"
+    )
+    write_fleet(tmp_path, FARM + loads)
+    edhost("broker-config")
+    assert "topic read a" in entries_of("edhost.watch@farm")
+    assert "topic read b" not in entries_of("edhost.watch@farm")
+
+
+@pytest.mark.parametrize(
+    ("section", "cause"),
+    [
+        ('accounts: {a: {read: "x\\nuser b"}}', "a topic is one line"),
+        ("accounts: {a: {read: ' x'}}", "no space at either end"),
+        ("accounts: {a: {write: 'x/#/y'}}", "a whole level"),
+        ("accounts: {a: {write: x+}}", "a whole level"),
+        ("accounts: {'a:b': {read: x}}", "cannot be a name"),
+        ("accounts: {a: {}}", "may do nothing"),
+        ("accounts: {a: {devices_of: [g1]}}", "did you mean 'G1'"),
+        ("accounts: {G1: {devices_of: G2}}", "is a node"),
+        ("accounts: {G1: {read: '+/farm/#'}}", "other nodes' topics"),
+        ("plain_port: 8884", "nodes must not use this one"),
+        ("plain_port: 0", "at least 1"),
+    ],
+)
+def test_a_wrong_mosquitto_section_is_refused(section, cause):
+    message = refusal(f"{BROKERS}mosquitto: {{{section}}}\n{FARM}")
+    assert message.startswith("f:2: mosquitto.")
+    assert cause in message
+
+
+def test_plugins_take_the_place_of_every_deprecated_option(tmp_path):
+    write_fleet(tmp_path, BROKERS + "mosquitto: {plain_port: 1883}\n" + FARM)
+    edhost("broker-config", "--plugin-dir", "/usr/lib", "--install-dir", "/m")
+    written = lines("mosquitto.conf")
+    options = {line.partition(" ")[0] for line in written}
+    assert not options & {"password_file", "acl_file", "per_listener_settings"}
+    at = written.index("plugin_load plain-passwords /usr/lib/mosquitto_password_file.so")
+    assert written[at + 1] == "plugin_opt_password_file /m/plain-passwords"
+    assert written[written.index("listener 1883") + 1 :] == [
+        *("listener_allow_anonymous false", "plugin_use plain-passwords", "plugin_use acl")
+    ]
