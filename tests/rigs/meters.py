@@ -32,10 +32,10 @@ REFUSALS = [
     (b'{"value": null}', ["value"], "null"),
     (b"null", [], "null"),
     (b'{"value": 936}', [], "JSON, but the input has no path"),
-    (TASMOTA, ["ENERGY", "power"], "no ENERGY.power in the payload"),
-    (TASMOTA, ["Power"], "no Power in the payload"),
-    (b'{"value": "936"}', ["value", "0"], "no value.0 in the payload"),
-    (b"936", ["value"], "no value in the payload"),
+    (TASMOTA, ["ENERGY", "power"], "no such field"),
+    (TASMOTA, ["Power"], "no such field"),
+    (b'{"value": "936"}', ["value", "0"], "no such field"),
+    (b"936", ["value"], "not JSON"),
     (b"7".ljust(2049), [], "payload over 2048 bytes"),
     *(
         (payload, [], "not a number")

@@ -5,40 +5,58 @@ from edagent.drivers.payload import scaled, text_at
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
 
 class Input:
-    """`value` is the current reading, or None; and then `problem` says why, naming no values."""
+    """`value` is the current reading, or None; and then `problem` says why, naming no values.
+
+    A `problem` beside a value is a doubt about it. `taken_ms` is when it was measured, and `due_ms`
+    when it next changes with no message.
+    """
+
+    value: "int | None" = None
+    problem = "no reading yet"
+    notice = ""
+    taken_ms = due_ms = 0
+    revision = 0  # rises when what `ahead` knows has changed
+    vet: "Callable[[Input, int], int] | None" = None  # sees each reading first, and may mend it
 
     def __init__(self, config: "dict[str, Any]") -> None:
         self.config = config
-        self.value: int | None = None
-        self.problem = "no reading yet"
-        self.notice = ""
-        self.taken_ms = self.expires_ms = 0
-
-    def ahead(self, utc_s: int) -> "int | None":
-        """The value at a coming time, if it is known."""
-        return None
 
     def receive(self, payload: bytes, retained: bool, sent_ms: int) -> None:
-        if retained:
-            # MQTT does not say how old it is. It is no evidence against a live reading either.
-            if self.value is None:
-                self.problem = "only a retained value, of unknown age"
-            return
-        try:
-            self.accept(text_at(payload, self.config["path"]), sent_ms)
-        except ValueError as error:
-            self.refuse(str(error))
+        # Neither a message of unknown age nor one about another field is evidence against a
+        # reading that is current.
+        if retained and "retained" not in self.config:
+            problem = "only a retained value, of unknown age (see `retained`)"
+        else:
+            try:
+                text = text_at(payload, self.config["path"])
+                if text is not None:
+                    return self.accept(self.convert(text), sent_ms)
+            except ValueError as error:
+                return self.refuse(str(error))
+            problem = "no %s in the payload" % ".".join(self.config["path"])
+        if self.value is None:
+            self.problem = problem
+        return None
 
-    def accept(self, text: str, taken_ms: int) -> None:
-        value = scaled(text, self.config["scale"])
+    def convert(self, text: str) -> int:
+        config = self.config
+        if "words" in config:
+            text = config["words"].get(text.lower(), text)
+        value: int = scaled(text, config["scale"]) + config.get("offset", 0)
+        return value
+
+    def accept(self, value: int, taken_ms: int) -> None:
+        self.problem = ""
+        if self.vet:
+            value = self.vet(self, value)
         if self.config["min"] <= value <= self.config["max"]:
-            self.value, self.problem = value, ""
-            self.taken_ms = taken_ms
-            self.expires_ms = taken_ms + self.config["max_age_ms"]
+            self.value = value
+            self.taken_ms, self.due_ms = taken_ms, taken_ms + self.config["max_age_ms"]
         else:
             self.refuse("out of range")
 
@@ -46,5 +64,9 @@ class Input:
         self.value, self.problem = None, problem
 
     def poll(self, now_ms: int) -> None:
-        if self.value is not None and now_ms >= self.expires_ms:
+        if self.value is not None and now_ms >= self.due_ms:
             self.refuse("stale, no reading for %s s" % decimal(self.config["max_age_ms"], 1000))
+
+    def ahead(self, utc_s: int) -> "int | None":
+        """The value at a coming time, if it is known."""
+        return None

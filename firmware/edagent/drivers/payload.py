@@ -34,8 +34,8 @@ def scaled(text: str, scale: int) -> int:
     return value * unit if exponent >= 0 else (2 * value + unit) // (2 * unit)
 
 
-def text_at(payload: bytes, path: "Sequence[str]") -> str:
-    """What stands at `path` in a JSON payload, unquoted. A bare number has the empty path."""
+def text_at(payload: bytes, path: "Sequence[str]") -> "str | None":
+    """What stands at `path` in a JSON payload, unquoted, if any. A bare number's path is empty."""
     if not payload:
         raise ValueError("empty payload")
     if len(payload) > MAX_PAYLOAD_BYTES:
@@ -43,12 +43,12 @@ def text_at(payload: bytes, path: "Sequence[str]") -> str:
     try:
         tokens = _tokens(payload)
         found = _find(next(tokens), tokens, path, _MAX_DEPTH)
-        _expect(not next(tokens))
+        _expect(not next(tokens) and (found or payload.lstrip()[:1] in _CLOSERS))
         text = found.decode()
     except (ValueError, IndexError):
         raise ValueError("not JSON" if path else "not a number") from None
     if not found:
-        raise ValueError("no %s in the payload" % ".".join(path))
+        return None
     if text == "null":
         raise ValueError("null")
     if text == "{" and not path:

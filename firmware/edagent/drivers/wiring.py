@@ -5,8 +5,9 @@ a time-out of its own.
 """
 
 from edagent.core.curve import Curve, clip
+from edagent.drivers import DRIVERS
 from edagent.drivers.inputs import Input
-from edagent.drivers.outputs import Output, PythonOutput, TopicOutput
+from edagent.drivers.outputs import Output, TopicOutput
 from edagent.drivers.payload import MAX_PAYLOAD_BYTES
 
 TYPE_CHECKING = False
@@ -20,42 +21,50 @@ _KEEPALIVE_MS = 30_000  # a Victron GX falls silent 60 s after the last one
 
 
 class Wiring:
-    """The simulator passes its own inputs and output, as a spec's `given`."""
+    """Also what a driver may use: `config`, `calendar()`, `parting`, `listen` and `make_input`.
+
+    The simulator passes its own inputs and output, as a spec's `given`.
+    """
 
     max_payload_bytes = MAX_PAYLOAD_BYTES
+    output: "Output | None" = None
+    _written: "int | None" = None
+    _fault = ""
 
     def __init__(
-        self, config: "dict[str, Any]", publish: "Callable[[str, bytes], None]", now_ms: int
+        self,
+        config: "dict[str, Any]",
+        publish: "Callable[[str, bytes], None]",
+        now_ms: int,
+        calendar: "Any" = None,
     ) -> None:
-        self._config = config
-        specs = config["devices"]["inputs"]
-        self._period_ms: int = config["timing"]["period_ms"]
+        self.config, self.calendar = config, calendar
         # Never retained: a device that reconnects must not act on an old command.
         self._publish = publish
-        self.inputs: dict[str, Input] = {
-            name: spec.get("given") or _input(spec, config["unit"]) for name, spec in specs.items()
-        }
-        self._keepalive_ms = {name: now_ms for name in specs if "keepalive" in specs[name]}
+        self._period_ms: int = config["timing"]["period_ms"]
         # Keep-alives and Modbus polls advance in steps, short beside what each serves.
-        spans_ms = [spec["max_age_ms"] for spec in specs.values() if "max_age_ms" in spec]
-        self._step_length_ms = clip(min(spans_ms + [self._period_ms]) // 10, 1, _LONGEST_STEP_MS)
-        self.subscriptions: list[str] = sorted(
-            {spec["topic"] for spec in specs.values() if "topic" in spec}
-        )
-        self._output: Output | None = None
-        self._written: int | None = None
-        self._fault = ""
+        self._step_length_ms = clip(self._period_ms // 10, 1, _LONGEST_STEP_MS)
         self._step_ms = self._rewrite_ms = self._fault_ends_ms = self.deadline_ms = now_ms
         self._awake_ms = self._stalled_ms = self._caught_up_ms = now_ms
+        self._listeners: list[tuple[str, Any]] = []
+        self._keepalives: list[list[Any]] = []  # when each is due, its topic and its interval
+        specs = config["devices"]["inputs"]
+        self.inputs = {name: self.make_input(specs[name]) for name in specs}
+        self.subscriptions = sorted({topic for topic, _ in self._listeners})
+        if "soc" in specs:
+            from edagent.drivers import charge
+
+            charge.watch(self.inputs["soc"])
 
     @property
     def problems(self) -> "dict[str, str]":
         problems = {}
         for name, source in self.inputs.items():
-            if source.problem:
-                is_stated = name in self._config["devices"]["values"]
-                action = "; using its fallback" if is_stated else "; staying idle"
-                words = source.problem + ("" if name == "meter" else action)
+            words = source.problem
+            if words:
+                if source.value is None and name != "meter":
+                    is_stated = name in self.config["devices"]["values"]
+                    words += "; using its fallback" if is_stated else "; staying idle"
                 problems["input:" + name] = "input %s: %s" % (name, words)
         if self._fault:
             problems["output"] = "the output failed (%s); holding the fallback" % self._fault
@@ -69,36 +78,51 @@ class Wiring:
             if source.notice
         }
 
+    def make_input(self, spec: "dict[str, Any]") -> Input:
+        if "max_age_ms" in spec:
+            self._step_length_ms = clip(spec["max_age_ms"] // 10, 1, self._step_length_ms)
+        if "keepalive" in spec:
+            interval_ms = min(_KEEPALIVE_MS, spec["max_age_ms"] // 3)
+            self._keepalives.append([self.deadline_ms, spec["keepalive"], interval_ms])
+        source: Input | None = spec.get("given")
+        if not source and "topic" in spec:
+            source = Input(spec)
+            self.listen(spec["topic"], source)
+        return source or _driver(spec).make_input(spec, self)
+
+    def listen(self, topic: str, listener: "Any") -> None:
+        """It has `receive` as an input has, and `more` if it takes long payloads in pieces."""
+        self._listeners.append((topic, listener))
+
     def connect_output(self, parting: "tuple[int, Curve]") -> None:
         """`parting` is what a device that hears no more from the node should go to."""
-        config = self._config
-        spec = config["devices"].get("output")
-        if not spec:
-            return
-        if "given" in spec:
-            self._output = spec["given"]
-        elif "topic" in spec:
-            self._output = TopicOutput(spec, self._publish)
-        elif "driver" in spec:
-            self._output = PythonOutput(spec, config["unit"])
-        else:
-            from edagent.drivers.sunspec import SunSpecOutput
-
-            valid_ms = config["timing"]["valid_ms"]
-            self._output = SunSpecOutput(spec, config["unit"], parting, valid_ms)
+        self.parting = parting
+        spec = self.config["devices"].get("output")
+        if spec:
+            self.output = spec.get("given") or (
+                TopicOutput(spec, self._publish)
+                if "topic" in spec
+                else _driver(spec).make_output(spec, self)
+            )
 
     def connected(self, now_ms: int) -> None:
         """What was published while no broker listened is lost, so say it again."""
         self._rewrite_ms = now_ms
-        for name in self._keepalive_ms:
-            self._keepalive_ms[name] = now_ms
+        for keepalive in self._keepalives:
+            keepalive[0] = now_ms
 
     def receive(self, topic: str, payload: bytes, retained: bool, now_ms: int) -> None:
         self._wake(now_ms)
         sent_ms = self._stalled_ms if now_ms < self._caught_up_ms else now_ms
-        for source in self.inputs.values():
-            if source.config.get("topic") == topic:
-                source.receive(payload, retained, sent_ms)
+        for heard, listener in self._listeners:
+            if heard == topic:
+                listener.receive(payload, retained, sent_ms)
+
+    def more(self, topic: str, offset: int, data: bytes) -> None:
+        """A further piece of a payload that was too long for a board to hold."""
+        for heard, listener in self._listeners:
+            if heard == topic and hasattr(listener, "more"):
+                listener.more(offset, data)
 
     def read(self, now_ms: int) -> None:
         self._wake(now_ms)
@@ -107,13 +131,16 @@ class Wiring:
         self.deadline_ms = self._step_ms
         for source in self.inputs.values():
             source.poll(now_ms)
-            if source.value is not None:
-                self.deadline_ms = min(self.deadline_ms, source.expires_ms)
-        self._keep_alive(now_ms)
+            if now_ms < source.due_ms < self.deadline_ms:
+                self.deadline_ms = source.due_ms
+        for keepalive in self._keepalives:
+            if now_ms >= keepalive[0]:
+                keepalive[0] = now_ms + keepalive[2]
+                self._publish(keepalive[1], b"")
 
     def write(self, power: int, limits: Curve, now_ms: int) -> bool:
         """Returns whether the output is at fault."""
-        output = self._output
+        output = self.output
         if not output:
             return False
         if power != self._written or now_ms >= self._rewrite_ms:
@@ -129,8 +156,8 @@ class Wiring:
         return bool(self._fault)
 
     def stop(self, power: int, limits: Curve) -> None:
-        if self._output:
-            self._output.stop(power, limits)
+        if self.output:
+            self.output.stop(power, limits)
 
     def _wake(self, now_ms: int) -> None:
         """Notice a stall. What waited in a socket meanwhile may be as old as the stall is long."""
@@ -140,18 +167,9 @@ class Wiring:
             self._caught_up_ms = now_ms + min(gap_ms, _CATCH_UP_MS)
         self._awake_ms = now_ms
 
-    def _keep_alive(self, now_ms: int) -> None:
-        for name, due_ms in self._keepalive_ms.items():
-            if now_ms >= due_ms:
-                spec = self.inputs[name].config
-                # Each one also makes the GX repeat values that have not changed.
-                self._keepalive_ms[name] = now_ms + min(_KEEPALIVE_MS, spec["max_age_ms"] // 3)
-                self._publish(spec["keepalive"], b"")
 
-
-def _input(spec: "dict[str, Any]", unit: str) -> Input:
-    if "topic" in spec:
-        return Input(spec)
-    from edagent.drivers.sunspec import SunSpecInput
-
-    return SunSpecInput(spec, unit)
+def _driver(spec: "dict[str, Any]") -> "Any":
+    for key in DRIVERS:
+        if key in spec:
+            return __import__("edagent.drivers." + DRIVERS[key], None, None, ("",))
+    raise ValueError

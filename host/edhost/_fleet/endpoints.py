@@ -1,149 +1,161 @@
 """An input or an `output` in the fleet file, as the part of a config that its driver takes."""
 
-import ast
-import re
-from pathlib import Path
-from typing import Any
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from edhost._errors import InputError
-from edhost._files import read_text
-from edhost._fleet.kinds.live import CHARGE, PRICE, Quantity, value_ticks
+from edagent.drivers import DRIVERS as MODULES
+from edhost._fleet.drivers import DRIVERS
+from edhost._fleet.drivers.driver import Driver, Spec, Use, read_scale
+from edhost._fleet.drivers.schedule import without_date
+from edhost._fleet.kinds.live import CHARGE, Quantity, value_ticks
 from edhost._fleet.values import Fields, Value
 
-DRIVER_MODULE = "eddriver"
+__all__ = ["Spec"]
+
 OUTPUT_EXAMPLE = """{topic: pump/set, payload: '{"watts": {setpoint}}', scale: 1000}"""
 
-_MAX_TEXT_BYTES = 256
 _MAX_AGE_S = 7 * 24 * 3600
-_ADDRESS = re.compile(r"(?P<host>[A-Za-z0-9_][A-Za-z0-9_.-]{0,252})(?::(?P<port>[0-9]{1,5}))?")
-_POWER_MODELS = ("101", "102", "103", "201", "202", "203", "701")
-_CHARGE_MODELS = ("124", "713", "802")
+_MAX_PART = 1e9  # of a sum: the parts need not be in the range of the whole
+_RELEASED_KEYS = frozenset(("scale", "min", "max", "deadband", "max_age_ms"))
+_INPUTS = {driver.setting: driver for driver in DRIVERS if driver.read_input}
+_OUTPUTS = {driver.setting: driver for driver in DRIVERS if driver.read_output}
 
-Spec = dict[str, Any]
+
+class Needs(NamedTuple):
+    """What a node's inputs and output ask of its config, its board and the broker."""
+
+    version: int
+    """Of the config: 2 if an agent for version 1 would misread them."""
+    date: bool
+    linux_only: list[str]
+    """The names of its drivers that run only on Linux."""
+    modules: list[str]
+    """Of the firmware, besides those that every node with a device loads."""
+    topics_read: list[str]
+    topics_written: list[str]
 
 
-def read_input(fields: Fields, quantity: Quantity) -> Spec:
-    def within_range(key: str, default: float) -> float:
-        return fields.number(key, default, minimum=quantity.minimum, maximum=quantity.maximum)
+def needs(devices: Mapping[str, Any] | None) -> Needs:
+    """From the `devices` part of a config."""
+    devices = devices or {}
+    inputs = list(_with_parts(list(devices.get("inputs", {}).values())))
+    output = [devices["output"]] if "output" in devices else []
+    used = [(spec, driver) for spec in inputs + output if (driver := _driver(spec))]
+    modules = {MODULES[key]: each for _, each in used if (key := _key(each)) in MODULES}
+    released = all(spec.keys() <= _RELEASED_KEYS | each.released_keys for spec, each in used)
+    read = {spec["topic"] for spec in inputs if "topic" in spec}
+    read.update(topic for spec in inputs for topic in spec.get("forecast", ()))
+    written = {spec["keepalive"] for spec in inputs if "keepalive" in spec}
+    written.update(spec["topic"] for spec in output if "topic" in spec)
+    return Needs(
+        version=1 if released else 2,
+        date=any(driver.uses_date for _, driver in used),
+        linux_only=sorted(modules[name].title for name in modules if name.startswith("linux.")),
+        modules=sorted(f"edagent.drivers.{name}" for name in modules),
+        topics_read=sorted(read),
+        topics_written=sorted(written),
+    )
 
-    low, high = within_range("min", quantity.minimum), within_range("max", quantity.maximum)
+
+def read_input(fields: Fields, quantity: Quantity, kind: str = "", rating: float = 0) -> Spec:
+    """`kind` is that of the node, if this is its `meter`. `rating` is its `max`, if it has one."""
+    if kind and "fallback" in fields:
+        cause = "a meter takes none: a node with no reading must not pass a guess for one"
+        raise fields.error(cause, "fallback")
+    deadband = fields.number("deadband", 0, minimum=0)
+    fallback = fields.get("fallback")
+    spec = read_source(fields, Use(quantity, kind, rating))
+    if fallback and not spec["min"] <= value_ticks(_within(fallback, quantity)) <= spec["max"]:
+        raise fallback.error("must lie between the input's min and max")
+    return spec | {"deadband": value_ticks(deadband)}
+
+
+def read_source(fields: Fields, use: Use) -> Spec:
+    """What a part of a sum shares with a whole input."""
+    driver = _INPUTS[fields.one_of(*_INPUTS)]
+    assert driver.read_input
+    if driver.uses_date and (use.meter_of or use.quantity.name == CHARGE.name):
+        what = "a meter" if use.meter_of else "a state of charge"
+        raise fields.error(f"{what} must be measured", driver.setting)
+    if use.within:
+        use = replace(use, quantity=use.quantity._replace(minimum=-_MAX_PART, maximum=_MAX_PART))
+    low, high = (
+        _within(value, use.quantity) if (value := fields.get(key)) else default
+        for key, default in (("min", use.quantity.minimum), ("max", use.quantity.maximum))
+    )
     if low > high:
         raise fields.error(f"min ({low:.15g}) is above max ({high:.15g})", "min")
-    if not low <= within_range("fallback", low) <= high:
-        raise fields.error("must lie between the input's min and max", "fallback")
+    age_s = use.setting(fields, "max_age").number("max_age", 60, minimum=0.1, maximum=_MAX_AGE_S)
     spec: Spec = {
-        "scale": _read_scale(fields),
+        "scale": read_scale(fields),
         "min": value_ticks(low),
         "max": value_ticks(high),
-        "deadband": value_ticks(fields.number("deadband", 0, minimum=0)),
-        "max_age_ms": round(1000 * fields.number("max_age", 60, minimum=0.1, maximum=_MAX_AGE_S)),
+        "max_age_ms": round(1000 * age_s),
     }
-    if fields.one_of("topic", "sunspec") == "topic":
-        spec["topic"] = _read_topic(fields.require("topic"))
-        path = fields.get("path")
-        spec["path"] = _read_path(path) if path else []
-        if keepalive := fields.get("keepalive"):
-            spec["keepalive"] = _read_topic(keepalive)
-            if spec["keepalive"] == spec["topic"]:
-                raise keepalive.error("must not be the topic that the input is read from")
-    elif quantity == PRICE:
-        raise fields.error("a price can come only from a topic", "sunspec")
-    else:
-        spec["sunspec"] = _read_address(fields)
-        spec["quantity"] = quantity.name
-        if "model" in fields:
-            models = _CHARGE_MODELS if quantity == CHARGE else _POWER_MODELS
-            spec["model"] = int(fields.choice("model", models))
+    if offset := value_ticks(fields.number("offset", 0, minimum=-1e9, maximum=1e9)):
+        spec["offset"] = offset
+    spec |= driver.read_input(fields, use)
+    if "sum" in spec:  # whose age a battery's taper allows for
+        spec["max_age_ms"] = max(part["max_age_ms"] for part in spec["sum"])
     fields.finish()
     return spec
 
 
+def read_fallback(fields: Fields, quantity: Quantity) -> float:
+    """An input's value while it has no reading, or a schedule's while there is no date."""
+    if "schedule" in fields and "fallback" not in fields:
+        return without_date(read_input(fields, quantity), quantity)
+    advice = "; an input needs a value for while there is no reading"
+    return _within(fields.require("fallback", advice), quantity)
+
+
 def read_output(fields: Fields) -> tuple[Spec, str | None]:
     """The output, and the source of its Python driver if it is one."""
-    source = None
-    spec: Spec
-    match fields.one_of("topic", "python", "sunspec"):
-        case "topic":
-            spec = {
-                "topic": _read_topic(fields.require("topic")),
-                "payload": _read_payload(fields),
-                "scale": _read_scale(fields),
-                "decimals": value.integer(0, 9) if (value := fields.get("decimals")) else 3,
-            }
-        case "python":
-            spec, source = {"driver": DRIVER_MODULE}, _read_driver(fields.require("python"))
-        case _:
-            mode = fields.choice("mode", ("limit", "setpoint"))
-            spec = {"sunspec": _read_address(fields), "mode": mode}
+    driver = _OUTPUTS[fields.one_of(*_OUTPUTS)]
+    assert driver.read_output
+    spec = driver.read_output(fields)
     fields.finish()
-    return spec, source
+    return spec, spec.pop("source", None)
 
 
-def _read_scale(fields: Fields) -> int:
-    scale = fields.number("scale", 1, minimum=-1e9, maximum=1e9)
-    if not value_ticks(scale):
-        raise fields.error("must not be 0, or nearer to it than 1e-9", "scale")
-    return value_ticks(scale)
+def device_of(output: Spec) -> Hashable:
+    """What an output commands, or None if that cannot be told."""
+    driver = _driver(output)
+    return (driver.setting, driver.device(output)) if driver and driver.device else None
 
 
-def _read_text(value: Value) -> str:
-    text = value.text()
-    if not text.isprintable() or not 0 < len(text.encode()) <= _MAX_TEXT_BYTES:
-        raise value.error(f"expected one line of 1 to {_MAX_TEXT_BYTES} bytes")
-    return text
+def check_output(inputs: Mapping[str, Spec], output: Spec, place: Value) -> None:
+    """Refuse an output that its node's own inputs would read back."""
+    for name, whole in inputs.items():
+        for spec in _with_parts([whole]):
+            for key in _OUTPUTS.keys() & output.keys() & spec.keys():
+                if output[key] != spec[key]:
+                    continue
+                if key == "topic":
+                    raise place.error(f"its topic is the one that {name} is read from")
+                if "address" in output and output["address"] == spec["address"]:
+                    raise place.error(f"its register is the one that {name} is read from")
+                if name == "available" and "mode" in output:
+                    raise place.error(
+                        "an inverter that is held back does not show what is available, so its "
+                        "limit would never rise again; make that input the node's `meter`"
+                    )
 
 
-def _read_topic(value: Value) -> str:
-    topic = _read_text(value)
-    if set(topic) & set("+#"):
-        raise value.error("name one topic, with no wildcard (+ or #)")
-    if topic.startswith(("ed/", "$")):
-        raise value.error("topics under ed/ are the fleet's own, and those under $ the broker's")
-    if topic != topic.strip():
-        raise value.error("a topic must not start or end with a space")
-    return topic
+def _within(value: Value, quantity: Quantity) -> float:
+    return value.number(quantity.minimum, quantity.maximum)
 
 
-def _read_path(value: Value) -> list[str]:
-    if value.is_list:
-        return [_read_text(key) for key in value.items()]
-    keys = _read_text(value).split(".")
-    if "" in keys or keys[0] == "$" or any(key.endswith("]") for key in keys):
-        raise value.error("expected keys and indexes joined by dots, such as meters.0.power")
-    return keys
+def _key(driver: Driver) -> str:
+    return driver.key or driver.setting
 
 
-def _read_payload(fields: Fields) -> str:
-    value = fields.get("payload")
-    if value is None:
-        return "{setpoint}"
-    if value.is_mapping or value.is_list:
-        raise value.error("""put it in single quotes, such as '{"value": {setpoint}}'""")
-    if "{setpoint}" not in value.text():
-        raise value.error("must contain {setpoint}, which stands for the number")
-    return _read_text(value)
+def _driver(spec: Spec) -> Driver | None:
+    return next((driver for driver in DRIVERS if _key(driver) in spec), None)
 
 
-def _read_address(fields: Fields) -> Spec:
-    match = _ADDRESS.fullmatch(fields.text("sunspec").strip())
-    if not match or not 0 < (port := int(match["port"] or 502)) < 2**16:
-        raise fields.error("expected HOST or HOST:PORT", "sunspec")
-    unit_id = value.integer(0, 255) if (value := fields.get("unit_id")) else 1
-    return {"host": match["host"], "port": port, "unit_id": unit_id}
-
-
-def _read_driver(value: Value) -> str:
-    """The file's text, parsed but never run."""
-    path = Path(value.source.name).parent / _read_text(value)
-    try:
-        source = read_text(path)
-        ast.parse(source)
-    except InputError as error:
-        raise value.error(str(error)) from None
-    except SyntaxError as error:
-        raise value.error(f"{path}:{error.lineno}: {error.msg}") from None
-    except (ValueError, RecursionError, MemoryError):
-        raise value.error(f"{path}: is not Python source") from None
-    if not re.search(r"\bset_power\b", source):
-        raise value.error(f"{path}: must define set_power(watts)")
-    return source
+def _with_parts(specs: list[Spec]) -> Iterator[Spec]:
+    for spec in specs:
+        yield spec
+        yield from spec.get("sum", ())

@@ -37,7 +37,8 @@ def steps():
     for payload, path, _ in {cases!r}:
         yield
         try:
-            print(scaled(text_at(payload, path), 1000))
+            text = text_at(payload, path)
+            print("no such field" if text is None else scaled(text, 1000))
         except ValueError as error:
             print(error)
 """

@@ -11,7 +11,10 @@ from tests.rigs.meters import READINGS, REFUSALS
 
 
 def read(payload, path):
-    return scaled(text_at(payload, path), 1000)
+    text = text_at(payload, path)
+    if text is None:
+        raise ValueError("no such field")
+    return scaled(text, 1000)
 
 
 @pytest.mark.parametrize(("payload", "path", "thousandths"), READINGS)

@@ -58,7 +58,7 @@ def test_a_bad_input(settings, words):
         (f"{GENERATOR}, board: esp32, output: {{sunspec: h, mode: limit}}", "needs a linux board"),
         ("kind: load, power: 1, output: {sunspec: h, mode: limit}", "cannot make a node consume"),
         ("kind: load, power: {topic: m, fallback: 1}, output: {topic: m}", "power is read from"),
-        ("kind: grid, import: 1, buy: {sunspec: h, fallback: 1}", "only from a topic"),
+        ("kind: grid, import: 1, buy: {sunspec: h, fallback: 1}", "gives a power or a charge, and no price"),
         (
             "kind: solar, max: 5, available: {sunspec: h, fallback: 0},"
             " output: {sunspec: h, mode: limit}",
