@@ -15,6 +15,7 @@ from edhost._boards.slot import CONFIG, DRIVER, LABEL, Change, Files, Label, Slo
 from edhost._boards.targets import Outcome, for_each, locate, select_boards
 from edhost._errors import InputError
 from edhost._fleet.model import Fleet, Node
+from edhost._fleet.secrets import own_nodes
 
 _IMAGE_WRITTEN = "MicroPython written and verified"
 
@@ -31,7 +32,7 @@ def flash(
 ) -> list[Outcome]:
     if image is None and not agent:
         raise InputError("--no-agent leaves nothing to do without --image")
-    nodes = select_boards(fleet, ids, port)
+    nodes = own_nodes(fleet, select_boards(fleet, ids, port), bool(ids or port), say)
     job = _Job(fleet, Inventory(fleet), None if image is None else load_image(image), agent, force)
     return for_each(nodes, job.run, say)
 

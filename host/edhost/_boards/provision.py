@@ -23,6 +23,7 @@ from edhost._fleet.secrets import (
     derive,
     ensure_secrets,
     load_secrets,
+    own_nodes,
     secrets_path,
     throwaway,
 )
@@ -183,6 +184,7 @@ def fingerprint(secrets: Secrets, config: Config) -> str:
 
 def with_coefficients(fleet: Fleet, nodes: list[Node], named: bool, say: Say) -> list[Node]:
     """Leaves a private node to its owner, unless it is what the user asked for."""
+    nodes = own_nodes(fleet, nodes, named, say)
     known = [node for node in nodes if node.kind is not None]
     for node in nodes:
         if node.kind is None:

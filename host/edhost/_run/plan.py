@@ -28,7 +28,7 @@ def choose_secrets(fleet: Fleet, brokers: Sequence[Broker], only: Sequence[str] 
             "--only needs the keys that the rest of the fleet has; put its secrets.yaml beside the "
             "fleet file (`edhost provision` makes one)"
         )
-    return secrets
+    return secrets if brokers else secrets.for_rehearsal()
 
 
 def local_configs(
