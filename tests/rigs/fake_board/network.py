@@ -5,6 +5,7 @@ from events import record
 STA_IF = 0
 
 access_point_up = True
+failure = 1001  # the status while it is not connected
 wedged = False  # the driver no longer retries by itself
 refusals = 0  # how many calls of connect() will fail
 
@@ -36,5 +37,5 @@ class WLAN:
     def isconnected(self):
         return self._connecting and access_point_up and not wedged
 
-    def status(self):
-        return 1010 if self.isconnected() else 1001
+    def status(self, name=None):
+        return -67 if name == "rssi" else 1010 if self.isconnected() else failure

@@ -1,8 +1,9 @@
-"""The date, which a board forgets in a power cut and needs only to check certificates.
+"""The date, which a board forgets in a power cut and needs for certificates, schedules and plans.
 
 It comes from an NTP server. Where none answers, the board takes the latest date that it knows to
 be past: the day its config was written. The broker's name and chain are then checked as ever,
 but a certificate that has expired since goes unnoticed, and one that starts later is refused.
+That guess serves only TLS. The node has no date until a server has answered.
 """
 
 import os
@@ -22,12 +23,15 @@ _LATEST_S = 1 << 31
 
 
 class Calendar:
-    """`ready` once the first attempt to learn the date has ended, one way or the other."""
+    """`ready` once the first attempt to learn the date has ended, one way or the other.
+
+    The board's clock `is_true` from the first answer on, since it runs on between answers.
+    """
 
     def __init__(self, server: "str | None", config_path: str) -> None:
         if server:
             ntptime.host = server
-        self.ready = False
+        self.ready = self.is_true = False
         self._earliest_s = os.stat(config_path)[8]
         self._request: Call | None = None
         self._answered = False
@@ -45,6 +49,7 @@ class Calendar:
             self._answered = answer_s is not None and self._earliest_s <= answer_s < _LATEST_S
             if self._answered:
                 _set_date(answer_s)
+                self.is_true = True
             elif time.time() < self._earliest_s:
                 _set_date(self._earliest_s)
             self.ready = True

@@ -10,7 +10,7 @@ import select
 import socket
 import time
 
-from edagent.ports.micropython import packets
+from edagent.ports.micropython import heap, packets
 from edagent.ports.micropython.background import Call
 
 TYPE_CHECKING = False
@@ -18,16 +18,21 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from edagent.node import Message, Node
+    from edagent.node import Node
 
 KEEPALIVE_MS = 15_000
 FIRST_PAUSE_MS = 250
 LONGEST_PAUSE_MS = 4_000
 READ_BYTES = 512  # in one turn, so that a flood on one broker starves nothing else
-UNSENT_BYTES = 8192
+UNSENT_BYTES = 512  # for each subscription, so that it grows with the node's links
+# With less of the system's heap free, a failure is likely to be for lack of it, whatever it says.
+TLS_NEEDS_BYTES = 50_000
+PLAIN_NEEDS_BYTES = 12_000
 
 # An ESP32 reports EHOSTUNREACH and EINPROGRESS as 118 and 119 while a connection is under way.
 _TRY_AGAIN = (errno.EAGAIN, errno.EINPROGRESS, 118, 119)
+_NO_MEMORY = (12, 105)  # ENOMEM, ENOBUFS
+_TURNED_AWAY = (104, 111)  # ECONNRESET, ECONNREFUSED: the broker's host has answered
 _IPPROTO_TCP, _TCP_NODELAY = 6, 1  # not every build names them
 
 
@@ -41,10 +46,14 @@ def _attempt(operation: "Callable[[Any], Any]", argument: object) -> "Any":
         return None
 
 
-def _in_words(error: Exception) -> str:
-    text = " ".join(str(error).split())
+def _in_words(error: Exception, tls: bool) -> str:
+    text, system = " ".join(str(error).split()), heap.system_bytes()
+    if isinstance(error, MemoryError) or getattr(error, "errno", 0) in _NO_MEMORY:
+        return "out of memory"
     if text.lstrip("-").isdigit():  # an errno that MicroPython has no name for
-        return "network error " + text
+        text = "network error " + text
+    if system and system[0] < (TLS_NEEDS_BYTES if tls else PLAIN_NEEDS_BYTES):
+        return "short of memory: " + text
     return text or "malformed MQTT topic"  # UnicodeError is mute
 
 
@@ -61,14 +70,13 @@ class Client:
         self._lookup: Call | None = None
         self._address: Any = None
         self._pause_ms = FIRST_PAUSE_MS
-        self._deadline_ms = self._ping_ms = 0
+        self.heard_ms = self._deadline_ms = self._ping_ms = 0
+        self._long_topic, self._offset = "", 0  # of the message that further pieces belong to
         self._unsent: list[bytes] = []
-        # Room for a node's id in place of a wildcard.
-        self._topic_bytes = 64 + max(len(topic.encode()) for topic in node.subscriptions)
 
     def poll(self, events: int, may_connect: bool, now_ms: int) -> None:
         """Act on the poller's `events` for `stream`, and on the time."""
-        messages: list[Message | None] = []
+        messages: list[Any] = []
         was_connected = self.connected
         try:
             if self.stream:
@@ -79,15 +87,21 @@ class Client:
                 self._keep_alive(now_ms)
             elif may_connect and now_ms >= self._deadline_ms:
                 self._connect(now_ms)
-        except (OSError, ValueError) as error:  # TLS refuses a certificate with ValueError
+        except (OSError, ValueError, MemoryError) as error:  # ValueError is TLS's refusal
             self._fail(error, now_ms)
         # Outside the `try`, so that a bug in the node cannot pass for a fault of the broker.
         if self.connected and not was_connected:
             self._node.connected(now_ms)
         for message in messages:
-            if message:
+            if isinstance(message, bytes):
+                if self._node.wiring:
+                    self._node.wiring.more(self._long_topic, self._offset, message)
+                self._offset += len(message)
+            elif message:
+                self._long_topic, self._offset = message[0], len(message[1])
                 self._node.receive(message[0], message[1], message[2], now_ms)
             else:
+                self._long_topic = ""
                 self._node.agent.reject("oversized")
 
     def send(self, packet: bytes, now_ms: int) -> None:
@@ -95,7 +109,7 @@ class Client:
         if self.connected:
             try:
                 self._queue(packet)
-            except (OSError, ValueError) as error:
+            except (OSError, ValueError, MemoryError) as error:
                 self._fail(error, now_ms)
 
     def leave(self) -> None:
@@ -149,20 +163,25 @@ class Client:
 
             self.stream = wrap(self.stream, broker["host"], broker.get("ca"))
         self._poller.register(self.stream, select.POLLOUT)
+        # Room for a node's id in place of a wildcard.
+        self._topic_bytes = 64 + max([len(topic.encode()) for topic in node.subscriptions])
         # A payload that was cut is still too long, so the node never takes it for a whole one.
         self._reader = packets.Reader(2 + self._topic_bytes + node.max_payload_bytes + 1)
         self._deadline_ms = now_ms + KEEPALIVE_MS
         login = broker.get("username"), broker.get("password")
         self._unsent = [packets.connect(node.client_id, node.will, *login, KEEPALIVE_MS // 1000)]
 
-    def _read(self, messages: "list[Message | None]", now_ms: int) -> None:
+    def _read(self, messages: "list[Any]", now_ms: int) -> None:
         data = _attempt(self.stream.read, READ_BYTES)
         if data is None:
             return
         if not data:
             raise OSError("connection closed")
+        self.heard_ms = now_ms
         for kind, body in self._reader.feed(data):
-            if kind == packets.CONNACK:
+            if kind == packets.MORE:
+                messages.append(body)
+            elif kind == packets.CONNACK:
                 if body != b"\0\0":
                     wrong_login = body in (b"\0\4", b"\0\5")
                     raise OSError("user name or password refused" if wrong_login else "refused")
@@ -179,7 +198,7 @@ class Client:
             self._deadline_ms = now_ms + KEEPALIVE_MS
 
     def _queue(self, packet: bytes) -> None:
-        if sum(len(unsent) for unsent in self._unsent) > UNSENT_BYTES:
+        if sum(map(len, self._unsent)) > UNSENT_BYTES * (1 + len(self._node.subscriptions)):
             raise OSError("too slow to take our messages")
         self._unsent.append(packet)
         self._write()
@@ -206,7 +225,9 @@ class Client:
 
     def _fail(self, error: Exception, now_ms: int) -> None:
         self._close()
-        self._note(_in_words(error))
+        if getattr(error, "errno", 0) in _TURNED_AWAY:
+            self.heard_ms = now_ms
+        self._note(_in_words(error, self.broker["tls"]))
         self._deadline_ms = now_ms + self._pause_ms
         self._pause_ms = min(2 * self._pause_ms, LONGEST_PAUSE_MS)
 

@@ -9,6 +9,7 @@ PUBLISH = 0x30
 SUBACK = 0x90
 PINGRESP = 0xD0
 RETAIN = 0x01
+MORE = -1  # in place of a first byte: a further piece of the last packet
 
 PING = b"\xc0\x00"
 DISCONNECT = b"\xe0\x00"
@@ -67,7 +68,7 @@ def parse_publish(kind: int, body: bytes, topic_bytes: int) -> "tuple[str, bytes
 
 
 class Reader:
-    """Cuts a stream into packets, keeping only the first `limit_bytes` of each body."""
+    """Cuts a stream into packets, and never holds more than `limit_bytes` of one."""
 
     def __init__(self, limit_bytes: int) -> None:
         self._limit_bytes = limit_bytes
@@ -75,10 +76,13 @@ class Reader:
         self._skip_bytes = 0  # what is yet to come of an oversized packet
 
     def feed(self, data: bytes) -> "list[tuple[int, bytes]]":
-        """The first byte and the body of each packet that `data` completes."""
-        packets = []
+        """The first byte and the body of each packet that `data` completes.
+
+        A long body is cut at the limit. The rest follows as it arrives, in pieces marked `MORE`.
+        """
         data = self._held + data
         at = self._skip_bytes
+        packets = [(MORE, data[:at])] if at and data else []
         while True:
             start, length = _body_span(data, at)
             end = start + min(length, self._limit_bytes)
@@ -86,6 +90,8 @@ class Reader:
                 break
             packets.append((data[at], data[start:end]))
             at = start + length
+            if end < min(at, len(data)):
+                packets.append((MORE, data[end:at]))
         self._held = data[at:]
         self._skip_bytes = max(0, at - len(data))
         return packets
