@@ -1,14 +1,26 @@
-"""The source files that go to a board, read from the packages installed on this host."""
+"""The files that go to a board, read from the packages installed on this host."""
 
+import functools
 import importlib.util
+import threading
 from pathlib import Path
 
 from edhost._boards import mpy
+from edhost._boards.linker import link
 from edhost._errors import EdhostError
 
 _LOADER = "edagent/ports/micropython/main.py"
 _LINUX_ONLY = ("edagent/ports/linux/", "edagent/drivers/sunspec")
 _MICROPYTHON_ONLY = ("edagent/ports/micropython/",)
+_FUNCTIONS = "edagent/functions.txt"  # for ports/micropython/trace.py
+
+_PORT = "edagent.ports.micropython"
+_ENTRY = f"{_PORT}.boot:start"
+# All but the last load before the heap has been given its size, or must work if the last is broken.
+_STAGES = (f"{_PORT}.boot", f"{_PORT}.board", "edagent.config", f"{_PORT}.runner")
+_PURE = ("edagent.core", "edagent.device", "edagent.node", "edagent.state")
+
+_building = threading.Lock()
 
 
 def agent_sources(*, linux: bool) -> dict[str, bytes]:
@@ -19,11 +31,25 @@ def agent_sources(*, linux: bool) -> dict[str, bytes]:
 
 
 def micropython_agent(bytecode_version: int | None) -> dict[str, bytes]:
-    """The agent for a board that loads this version of bytecode, or else as source."""
-    sources = agent_sources(linux=False)
-    if bytecode_version is not None and bytecode_version == mpy.bytecode_version():
-        return mpy.compile_sources(sources)
-    return sources
+    """The agent for a board that loads this version of bytecode, or else as source.
+
+    Its files are made to fit each other, and must never be mixed with those of another version.
+    """
+    if bytecode_version is None or bytecode_version != mpy.bytecode_version():
+        return agent_sources(linux=False)
+    with _building:  # several boards are served at once
+        return dict(_built())
+
+
+@functools.cache
+def _built() -> dict[str, bytes]:
+    linked = link(agent_sources(linux=False), entry=_ENTRY, stages=_STAGES, pure=_PURE)
+    lines = [
+        f"{Path(path).name} {name} {origin}\n"
+        for path, origins in linked.origins.items()
+        for name, origin in origins.items()
+    ]
+    return mpy.compile_sources(linked.sources) | {_FUNCTIONS: "".join(lines).encode()}
 
 
 def loader_source() -> bytes:

@@ -9,9 +9,6 @@ from pathlib import Path
 from edhost._boards.slot import Files
 from edhost._errors import EdhostError
 
-# The compiler then drops the block with all its names, and every line keeps its number.
-_WITHOUT_TYPING = b"TYPE_CHECKING = False\nif TYPE_CHECKING:", b"\nif False:"
-
 
 @functools.cache
 def bytecode_version() -> int | None:
@@ -38,9 +35,10 @@ def compile_sources(sources: Files) -> dict[str, bytes]:
 def _compile(path: str, source: bytes) -> bytes:
     with tempfile.TemporaryDirectory() as directory:
         source_file, output_file = Path(directory, "module.py"), Path(directory, "module.mpy")
-        source_file.write_bytes(source.replace(*_WITHOUT_TYPING))
+        source_file.write_bytes(source)
         # With -s the output is the same on every host. The name is for tracebacks, and takes heap.
-        result = _mpy_cross("-s", Path(path).name, "-o", str(output_file), str(source_file))
+        options = ("-O3", "-s", Path(path).name)  # -O3 leaves out line numbers
+        result = _mpy_cross(*options, "-o", str(output_file), str(source_file))
         if result.returncode:
             raise EdhostError(f"mpy-cross cannot compile {path}: {' '.join(result.stderr.split())}")
         return output_file.read_bytes()

@@ -1,0 +1,231 @@
+"""The life of one board in little time, with none of its neighbours in its heap.
+
+The board is real MicroPython, running what `edhost flash` installs from main.py on, with
+fake_board/puppet.py for hardware. Here are its clock, its broker, its meters and the rest of its
+fleet. A twin of the board runs here too, from the source, and every frame and command of the two
+must be the same.
+
+The board meets its broker just before its ticks wrap. From then on, a 32-bit build needs heap for
+every time that it keeps, so this is the board at its largest.
+"""
+
+import copy
+import json
+import os
+import struct
+import subprocess
+import tempfile
+from bisect import bisect_left
+from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
+
+from edagent.node import Node
+from edagent.ports.micropython import packets
+from edhost._boards import mpy
+from edhost._boards.agent import loader_source, micropython_agent
+from edhost._run.micropython import find_interpreter
+from tests.rigs import wasm
+
+DATE_S = 1_781_510_400  # 15 June 2026, 08:00 UTC
+HEAP_SIZES = range(40_000, 240_000, 1000)
+
+_PUPPET = Path(__file__).parent / "fake_board" / "puppet.py"
+_PROGRAM = "import sys; sys.path[:] = ['']; import puppet; exec(open('main.py').read())"
+_WRAP_MS = 1 << 30
+_BEGIN_MS = _WRAP_MS - 5000
+_CONNECT, _SUBSCRIBE, _PING, _DISCONNECT = 0x10, 0x82, 0xC0, 0xE0
+_ANSWERS = {
+    _CONNECT: b"\x20\2\0\0",
+    _SUBSCRIBE: b"\x90\3\0\1\0",
+    _PING: b"\xd0\0",
+    _DISCONNECT: b"",
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    live_bytes: list[int]  # after each dispatch, beyond the interpreter's and the rig's
+    rig_bytes: int
+    state: dict  # the last that the board published
+    modules: list[str]  # the agent's that are loaded at the end
+
+
+def live(site, dispatches, heap_bytes=1_000_000, bits=32, orders=()):
+    """Raises MemoryError if the heap is too small. `orders` are statements to run half-way."""
+    with tempfile.TemporaryDirectory() as name:
+        _install(Path(name), site.configs[site.board])
+        command = [find_interpreter(), "-X", f"heapsize={heap_bytes}", "-c", _PROGRAM]
+        with subprocess.Popen(
+            wasm.command(_PROGRAM, name, heap_bytes) if bits == 32 else command,
+            cwd=name,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+        ) as board:
+            try:
+                return _Life(site, board).run(dispatches, list(orders))
+            finally:
+                board.kill()
+
+
+def smallest_heap(site, dispatches, at_least=0, **options):
+    """Its peak, with the fragmentation, the collector's tables, the interpreter and the rig."""
+
+    def survives(heap_bytes):
+        try:
+            live(site, dispatches, heap_bytes, **options)
+        except MemoryError:
+            return False
+        return True
+
+    sizes = [size for size in HEAP_SIZES if size >= at_least][:64]
+    return sizes[bisect_left(sizes, True, key=survives)]
+
+
+def _install(directory, config):
+    agent = micropython_agent(mpy.bytecode_version())
+    files = {f"edhost/slot-1/{path}": data for path, data in agent.items()}
+    files |= mpy.compile_sources({"puppet.py": _PUPPET.read_bytes()})
+    files |= {"main.py": loader_source(), "edhost/slot-1/config.json": json.dumps(config).encode()}
+    for path, data in files.items():
+        (directory / path).parent.mkdir(parents=True, exist_ok=True)
+        (directory / path).write_bytes(data)
+        os.utime(directory / path, (DATE_S, DATE_S))
+
+
+class _Life:
+    def __init__(self, site, board):
+        self._site, self._board = site, board
+        self._now_ms = self._feed_ms = _BEGIN_MS
+        self._nodes = {
+            name: Node(copy.deepcopy(config), name.encode() * 16, _BEGIN_MS)
+            for name, config in site.configs.items()
+            if name != site.board
+        }
+        self._twin = Node(copy.deepcopy(site.configs[site.board]), bytes(32), 0)
+        self._messages = deque()
+        self._console, self._unread = b"", bytearray()
+        self._sent, self._delivered = packets.Reader(1 << 20), packets.Reader(1 << 20)
+        self._published, self._state, self._weights = [], {}, []
+        self._started = self._connected = False
+        for node in self._nodes.values():
+            node.quiet = True
+            node.set_date(DATE_S, _BEGIN_MS)
+            node.connected(_BEGIN_MS)
+
+    def run(self, dispatches, orders):
+        outcome, done = None, 0
+        while done < dispatches:
+            timeout_ms = self._serve_until_it_waits()
+            self._compare_with_twin()
+            if self._twin.agent.outcome is not outcome:
+                outcome, done = self._twin.agent.outcome, done + 1
+                while orders and done > dispatches // 2:
+                    self._order(orders.pop(0))
+                self._order("weigh()")
+            if done == dispatches:
+                self._order("print('modules:', *sys.modules)")
+            else:
+                self._advance(timeout_ms)
+                self._reply(struct.pack(">I", self._now_ms % _WRAP_MS))
+        modules = self._console.decode().rpartition("modules:")[2].split()
+        rig_bytes, *weights = self._weights
+        live_bytes = [weight - rig_bytes for weight in weights]
+        return Report(live_bytes, rig_bytes, self._state, [x for x in modules if "edagent" in x])
+
+    def _order(self, statement):
+        self._reply(struct.pack(">I", _WRAP_MS + len(statement)) + statement.encode())
+        self._serve_until_it_waits()
+
+    def _serve_until_it_waits(self):
+        while True:
+            letter, number = self._request()
+            if letter == b"P":
+                return number
+            if letter == b"U":
+                self._reply(struct.pack(">I", len(self._unread)))
+            elif letter in b"NT":
+                date_s = DATE_S + (self._now_ms - _BEGIN_MS) // 1000
+                if letter == b"T":
+                    self._twin.set_date(date_s, self._now_ms)
+                self._reply(struct.pack(">I", date_s))
+            elif letter == b"R":
+                self._deliver(bytes(self._unread[:number]))
+                del self._unread[:number]
+            elif letter == b"W":
+                self._take(self._board.stdout.read(number))
+            else:
+                self._weights.append(number)
+
+    def _request(self):
+        while (byte := self._board.stdout.read(1)) != b"\0":
+            self._console += byte
+            if b"memory" in self._console[-6:].lower():
+                raise MemoryError(self._console + self._board.stdout.readline())
+            assert byte, f"the board has stopped:\n{self._console.decode()}"
+        return struct.unpack(">cI", self._board.stdout.read(5))
+
+    def _reply(self, data):
+        self._board.stdin.write(data)
+        self._board.stdin.flush()
+
+    def _deliver(self, data):
+        self._reply(data)
+        for kind, body in self._delivered.feed(data):
+            if kind == packets.SUBACK:
+                self._connected = True
+                self._twin.connected(self._now_ms)
+            elif kind == packets.PUBLISH:
+                self._twin.receive(*packets.parse_publish(kind, body, 200), self._now_ms)
+
+    def _take(self, data):
+        for kind, body in self._sent.feed(data):
+            if kind in _ANSWERS:
+                self._unread += _ANSWERS[kind]
+                continue
+            topic, payload, _ = packets.parse_publish(kind, body, 200)
+            self._messages.append((topic, payload))
+            if topic.endswith("/state"):
+                self._state = json.loads(payload)
+                if "memory" in str(self._state["problems"]):
+                    raise MemoryError(self._state["problems"])
+            elif "/node/" not in topic:
+                self._published.append((topic, payload))
+
+    def _compare_with_twin(self):
+        if self._started:
+            self._twin.poll(self._now_ms)
+        expected = [x[:2] for x in self._twin.take_messages() if "/node/" not in x[0]]
+        assert self._published == (expected if self._connected else []), self._console.decode()
+        self._published, self._started = [], True
+
+    def _advance(self, timeout_ms):
+        """Runs the rest of the site until there is something for the board, or its time is up."""
+        until_ms = self._now_ms + timeout_ms
+        while not self._unread:
+            if self._messages:
+                self._route(*self._messages.popleft())
+                continue
+            due_ms = min(self._feed_ms, *(node.deadline_ms for node in self._nodes.values()))
+            self._now_ms = max(self._now_ms, min(due_ms, until_ms))
+            if due_ms >= until_ms:
+                return
+            if due_ms == self._feed_ms:
+                self._feed_ms += 1000
+                nodes = self._nodes | {self._site.board: self._twin}
+                self._messages += self._site.readings(nodes, (self._now_ms - _BEGIN_MS) // 1000)
+            for node in self._nodes.values():
+                if node.deadline_ms <= self._now_ms:
+                    node.poll(self._now_ms)
+                    self._messages += [message[:2] for message in node.take_messages()]
+
+    def _route(self, topic, payload):
+        def wants(node):
+            return any(x in (topic, topic.rpartition("/")[0] + "/+") for x in node.subscriptions)
+
+        if self._connected and wants(self._twin):
+            self._unread += packets.publish(topic, payload, False)
+        for node in filter(wants, self._nodes.values()):
+            node.receive(topic, payload, False, self._now_ms)
+            self._messages += [message[:2] for message in node.take_messages()]
