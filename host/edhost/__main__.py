@@ -1,5 +1,32 @@
-"""`python -m edhost`."""
+"""The `edhost` program. It imports nothing heavy until Ctrl-C can end it quietly."""
 
-from edhost._cli import main
+import signal
+import sys
 
-main(prog_name="edhost")
+_INTERRUPTED = 128 + signal.SIGINT
+
+
+def main() -> None:
+    interrupted = False
+
+    def interrupt(number: int, frame: object) -> None:
+        nonlocal interrupted
+        interrupted = True
+        raise KeyboardInterrupt
+
+    try:
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            signal.signal(signal.SIGINT, interrupt)
+        from edhost._cli import main as commands
+
+        commands(prog_name="edhost")
+    except KeyboardInterrupt:
+        sys.exit(_INTERRUPTED)
+    except Exception:
+        if interrupted:  # a library that is interrupted while it loads raises errors of its own
+            sys.exit(_INTERRUPTED)
+        raise
+
+
+if __name__ == "__main__":
+    main()

@@ -15,13 +15,10 @@ import yaml
 from edhost._errors import InputError
 from edhost._files import read_text
 from edhost._fleet.bulk import collector_paused
+from edhost._fleet.outline import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES, TOO_MANY_ENTRIES, TOO_MANY_VALUES, refuse_if_huge
 from edhost._fleet.values import COMMA_ADVICE, Fields, Source, Value
 
-__all__ = ["Fields", "Value", "load_document", "parse_document"]
-
-MAX_DEPTH = 20
-MAX_ENTRIES = 200_000  # in one mapping or list, and so the most nodes in a fleet
-MAX_VALUES = 2_000_000  # an alias counts as everything that it stands for
+__all__ = ["MAX_ENTRIES", "Fields", "Value", "load_document", "parse_document"]
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is ten times as fast
 
@@ -46,6 +43,7 @@ def parse_document(text: str, name: str, *, secret: bool = False) -> Value:
     if not text.isascii() and (found := _ODD_SPACE.search(text)):
         cause = "holds a no-break or other special space; use plain spaces"
         raise source.error(text.count("\n", 0, found.start()) + 1, cause)
+    refuse_if_huge(text, source)
     try:
         with collector_paused():
             return _Builder(source).build(_Parser(text))
@@ -168,12 +166,11 @@ class _Builder:
     def _add(self, value: Value, size: int) -> None:
         self._values += size
         if self._values > MAX_VALUES:
-            cause = f"passes the limit of {MAX_VALUES:,} values, counting what aliases stand for"
-            raise self._source.error(value.line, cause)
+            raise self._source.error(value.line, TOO_MANY_VALUES)
         parent = self._open[-1]
         siblings, key, parent.key = parent.value.data, parent.key, None
         if len(siblings) == MAX_ENTRIES:
-            raise parent.value.error(f"has more than the limit of {MAX_ENTRIES:,} entries")
+            raise parent.value.error(TOO_MANY_ENTRIES)
         if isinstance(siblings, list):
             siblings.append(value)
         elif isinstance(siblings, dict) and key is not None:

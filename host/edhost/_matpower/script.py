@@ -14,7 +14,7 @@ import numpy as np
 
 from edhost._errors import InputError
 from edhost._fleet.values import Source
-from edhost._matpower.arrays import FUNCTIONS, MAX_CELLS, Array, Unreadable, check_size
+from edhost._matpower.arrays import MAX_CELLS, Array, Unreadable, check_size
 from edhost._matpower.columns import CONSTANTS
 from edhost._matpower.expression import NAME, evaluate, is_literal, literal, number, subscripts
 from edhost._matpower.statements import Statement, statements
@@ -40,6 +40,13 @@ class Matrix:
     values: Array
     lines: list[int]
     """Where each row was written."""
+
+
+class _Spoilt(Exception):
+    """A variable is needed whose assignment could not be followed: that is the cause to report."""
+
+    def __init__(self, cause: InputError) -> None:
+        self.cause = cause
 
 
 class Script:
@@ -91,6 +98,8 @@ class Script:
                     return
             except Unreadable as error:
                 raise self._cannot_follow(statement, error) from None
+            except _Spoilt as spoilt:
+                raise spoilt.cause from None
             statement = self._skip(statement, program, stop_at_else=True)
         if word == "else" and statement.text != word:
             raise self._cannot_follow(statement, Unreadable("else must stand alone"))
@@ -137,6 +146,8 @@ class Script:
                 self._set(name, Matrix(values, [statement.line] * len(values)))
         except Unreadable as error:
             self._set(name, self._cannot_follow(statement, error))
+        except _Spoilt as spoilt:
+            self._set(name, spoilt.cause)
         held = (found for found in self._variables.values() if isinstance(found, Matrix))
         if sum(found.values.size for found in held) > _MAX_HELD:
             cause = f"the variables pass the limit of {_MAX_HELD:,} numbers"
@@ -189,8 +200,8 @@ class Script:
         found = self._variables.get(name)
         if isinstance(found, Matrix):
             return found.values
-        if found is not None and name in FUNCTIONS:
-            raise found
+        if found is not None:
+            raise _Spoilt(found)
         if found is None and name in _BUILT_IN:
             return np.array([[_BUILT_IN[name]]], dtype=float)
         raise Unreadable(f"{name[:40]} is not known")
