@@ -8,6 +8,8 @@ from binascii import hexlify
 
 from edagent import VERSION
 from edagent.core.curve import PRICE_TICKS, decimal
+from edagent.device.ledger import HOUR_MS, NAMES, Ledger
+from edagent.reason import reason
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +20,7 @@ FORMAT = 1
 
 def encode(node: "Node", now_ms: int, full: bool) -> bytes:
     """Without `full`, nothing in it tells a price or a power."""
-    agent, config = node.agent, node.config
+    agent, config, device = node.agent, node.config, node.device
     up = agent.links_up()
     # `boot` comes early, so that a client that keeps only the start of a payload still sees it.
     fields = [
@@ -32,18 +34,64 @@ def encode(node: "Node", now_ms: int, full: bool) -> bytes:
         ("links", json.dumps({link["id"]: link["id"] in up for link in config["links"]})),
         ("rejected", json.dumps(agent.rejected)),
         ("problems", json.dumps(node.problems())),
+        ("notices", json.dumps(node.all_notices())),
+        ("facts", json.dumps(node.facts)),
         ("source", '"dispatch"' if agent.dispatched else '"fallback"'),
         ("dispatch", _dispatch(node, now_ms, full)),
     ]
     if full:
-        readings = node.device.readings if node.device else {}
+        readings = device.readings if device else {}
         fields += [
             ("setpoint", decimal(agent.setpoint)),
             ("min", decimal(agent.curve.minimum)),
             ("max", decimal(agent.curve.maximum)),
             ("inputs", _object([(name, decimal(readings[name])) for name in readings])),
+            ("reason", json.dumps(reason(node))),
         ]
+        if device and "meter" in device.inputs:
+            delivered = "null" if device.delivered is None else decimal(device.delivered)
+            fields += [("command", decimal(device.command)), ("delivered", delivered)]
+        ledger = _count(node, now_ms)
+        fields.append(("counters", _object(_account(ledger, [0] * 6))))
+        if ledger.day:
+            fields.append(
+                ("today", _object(_account(ledger, ledger.dawn) + [("day", str(ledger.day))]))
+            )
+        if getattr(node, "outlook", None):
+            from edagent import outlook
+
+            fields.append(("plan", outlook.encode(*node.outlook)))
     return _object(fields).encode()
+
+
+def _count(node: "Node", now_ms: int) -> Ledger:
+    """A state follows any change of power or price, so that is often enough to count."""
+    agent, device = node.agent, node.device
+    ledger = node.ledger = getattr(node, "ledger", None) or Ledger(
+        node.config.get("cost"), node.memory, now_ms
+    )
+    utc_s = node.calendar.utc_s(now_ms + node.skipped_ms) if node.needs_date else None
+    ledger.count(utc_s and node.calendar.local_s(utc_s) // 86_400, agent.context.valid_ms, now_ms)
+    power, curve = agent.setpoint, agent.curve
+    values: dict[str, int] = {}
+    if device:
+        curve = device.curve
+        values.update(device.spec["values"])
+        values.update(device.live)
+        if device.delivered is not None:
+            power = device.delivered
+        elif device.ramp:
+            power = device.command
+    price = agent.applied.price if agent.applied else None
+    ledger.follow(power, max(curve.maximum, -curve.minimum), price or 0, values)
+    return ledger
+
+
+def _account(ledger: Ledger, since: "list[int]") -> "list[tuple[str, str]]":
+    texts = [decimal((total - start) // HOUR_MS) for total, start in zip(ledger.totals, since)]
+    if ledger.terms is None:
+        texts[3] = "null"  # the config is older than the counters
+    return list(zip(NAMES, texts))
 
 
 def _dispatch(node: "Node", now_ms: int, full: bool) -> str:
