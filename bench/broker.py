@@ -26,7 +26,7 @@ from bench._process import run_edhost
 from edagent.core import frame
 from edagent.node import Node
 from edagent.ports.linux.loop import Loop, now_ms
-from edagent.ports.linux.station import Station, stations
+from edagent.ports.linux.station import Station, Stations
 from edhost import load_fleet
 from edhost._fleet.generate import generate
 from tests.rigs.mosquitto import Mosquitto
@@ -206,5 +206,6 @@ def _agents(broker: Mosquitto) -> Iterator[Agents]:
     with closing(Loop()) as loop:
         agents = Agents(loop)
         configs = list(configs_for(fleet, [broker]).values())
-        with stations(loop, configs, agents.hear) as agents.stations:
+        with Stations(loop, agents.hear) as stations:
+            agents.stations = stations.start([(config, ("", "", "")) for config in configs])
             yield agents

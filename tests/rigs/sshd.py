@@ -73,6 +73,12 @@ class SshBoard:
     def unplug(self):
         self._sshd.kill()
 
+    def restart(self):
+        """Cuts the power of the service and its children, and starts it again."""
+        os.killpg(self.service_pid, signal.SIGKILL)
+        command = [self.directory / "bin/systemctl", "restart"]
+        subprocess.run(command, env={"EDHOST_ROOT": str(self.root)}, check=True)
+
     @property
     def service_pid(self):
         file = self.root / "service.pid"

@@ -30,6 +30,7 @@ from edhost._fleet.secrets import (
 from edhost._hardware import is_microcontroller
 
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_WHY_NOT_ONLINE = "check its network, its login at the broker, and its console for lack of memory"
 _STATE_SLACK_S = 2  # a node publishes its state once a period, give or take this
 
 
@@ -140,7 +141,7 @@ class _Job:
         elif self.presence.await_online(outcome.node, self._digest(outcome.node), deadline):
             return replace(outcome, text=f"{outcome.text}, online")
         else:
-            doubt, cause = "not online", "check its network, and its login at the broker"
+            doubt, cause = "not online", _WHY_NOT_ONLINE
         if required:
             return Outcome(outcome.node, f"{outcome.text}, {doubt}", f"{doubt}: {cause}")
         return Outcome(outcome.node, f"{outcome.text}, {doubt}: {cause}")

@@ -4,9 +4,14 @@ from pathlib import Path
 
 import click
 
+from edhost._air.rollout import TRIAL_S, Rollout
+from edhost._air.update import provision_by_air
 from edhost._boards.provision import export, provision
+from edhost._cli.air import air_options
 from edhost._cli.options import fleet_option, load, private_option
 from edhost._cli.outcomes import force_option, nodes_argument, port_option, say, show_outcomes
+
+_TIMEOUT_S = 30
 
 
 @click.command("provision")
@@ -27,11 +32,10 @@ from edhost._cli.outcomes import force_option, nodes_argument, port_option, say,
     "--timeout",
     "timeout_s",
     type=click.IntRange(0, 3600),
-    default=30,
-    show_default=True,
     metavar="SECONDS",
-    help="How long nodes have to come online.",
+    help=f"How long nodes have to come online.  [default: {_TIMEOUT_S}; with --air, {TRIAL_S}]",
 )
+@air_options
 def command(
     ids: tuple[str, ...],
     fleet_path: Path,
@@ -41,16 +45,26 @@ def command(
     dry_run: bool,
     force: bool,
     wait: bool,
-    timeout_s: int,
+    timeout_s: int | None,
+    air: Rollout | None,
 ) -> None:
     """Give each node its config.
 
-    Without NODE, every node that has a board. Makes secrets.yaml at first use.
+    Without NODE, every node that has a board, or with --air every node of yours. Makes
+    secrets.yaml at first use.
     """
     if out and (port or wait):
         raise click.UsageError("--out touches no board, so it takes neither --port nor --wait")
+    if air and (out or port):
+        raise click.UsageError(
+            "--air goes through the broker, so it takes neither --out nor --port"
+        )
     fleet = load(fleet_path, private_paths)
-    if out:
+    if air:
+        outcomes = provision_by_air(
+            fleet, ids, air, dry_run=dry_run, force=force, trial_s=timeout_s, say=say
+        )
+    elif out:
         outcomes = export(fleet, ids, out, dry_run=dry_run, say=say)
     else:
         outcomes = provision(
@@ -60,7 +74,7 @@ def command(
             dry_run=dry_run,
             force=force,
             wait=wait,
-            timeout_s=timeout_s,
+            timeout_s=_TIMEOUT_S if timeout_s is None else timeout_s,
             say=say,
         )
     show_outcomes(outcomes)

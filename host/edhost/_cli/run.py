@@ -2,14 +2,16 @@
 
 import json
 import math
-from functools import partial
 from pathlib import Path
 
 import click
 
 from edhost._cli.options import fleet_option, json_option, load, private_option
+from edhost._cli.outcomes import say
 from edhost._cli.output import show_result
 from edhost._fleet.model import METHODS, Broker
+from edhost._fleet.secrets import FILE_NAME
+from edhost._run.follow import Sources
 from edhost._run.local import local_run
 from edhost._simulate import with_method
 
@@ -55,19 +57,25 @@ def command(
 ) -> None:
     """Run the agents on this machine, through a real broker.
 
-    Shows each dispatch until Ctrl-C; with --json, as one object a line.
+    Shows each dispatch until Ctrl-C; with --json, as one object a line. Whenever the fleet
+    file is saved, the nodes that it changes restart.
     """
     if timeout_s is not None and not (once and 0 < timeout_s * 1000 < math.inf):
         raise click.UsageError("--timeout needs --once and a number of seconds above 0")
+    sources = Sources(
+        [fleet_path, fleet_path.parent / FILE_NAME, *private_paths],
+        lambda: with_method(load(fleet_path, private_paths), method),
+    )
     with local_run(
-        with_method(load(fleet_path, private_paths), method),
+        sources.load(),
         brokers=[Broker.parse(url) for url in urls],
         only=None if only is None else only.replace(",", " ").split(),
         runtime=runtime,
-        say=partial(click.echo, err=True),
+        lasting=not once,
+        say=say,
     ) as run:
         if not once:
-            for result in run.each():
+            for result in run.each(sources):
                 if as_json:
                     click.echo(json.dumps(result.as_dict()))
                 else:

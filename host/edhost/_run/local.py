@@ -1,23 +1,27 @@
 """Runs a fleet, or part of it, on this machine."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
 from subprocess import Popen
 
 from edagent.config import ConfigError
 from edagent.ports.linux.loop import Loop, now_ms
-from edagent.ports.linux.station import Station, stations
+from edagent.ports.linux.station import Station
+from edhost._air.workroom import announce_run
 from edhost._errors import EdhostError, InputError
 from edhost._fleet.configs import broker_settings
 from edhost._fleet.model import Broker, Fleet
+from edhost._fleet.secrets import Secrets
 from edhost._result import Result
-from edhost._run import micropython
+from edhost._run.crew import Crew
 from edhost._run.embedded import check_topics, embedded_broker
-from edhost._run.plan import choose_secrets, local_configs, patience_ms
+from edhost._run.follow import Sources
+from edhost._run.plan import choose_secrets, local_configs
 from edhost._run.problems import Problems
 from edhost._run.states import LiveStates
 from edhost._run.tally import Report, Tally, report_of_agent, report_of_state, result_of
-from edhost._watch.session import Subscriber
+from edhost._watch.session import BrokerSettings, Subscriber
 from edhost._watch.state import State
 from edhost._words import some
 
@@ -31,42 +35,18 @@ def local_run(
     brokers: Sequence[Broker] = (),
     only: Sequence[str] | None = None,
     runtime: str = "cpython",
+    lasting: bool = False,
     say: Callable[[str], None],
 ) -> Iterator["Run"]:
-    """Nothing that it starts outlives the block. `say` is given progress and problems."""
-    brokers = list(dict.fromkeys(brokers or fleet.brokers))
-    secrets = choose_secrets(fleet, brokers, only)
+    """Nothing that it starts outlives the block. `say` is given progress and problems.
+
+    A `lasting` run keeps its nodes' memory beside the fleet file, and lets other commands find it.
+    """
     with _blaming_input(fleet), ExitStack() as stack:
         loop = stack.enter_context(closing(Loop()))
         stack.enter_context(loop.catching_signals())
-        children: dict[str, Popen[bytes]] = {}
-        if not brokers:
-            check_topics(fleet)
-            url, children["the embedded broker"] = stack.enter_context(embedded_broker())
-            brokers = [Broker.parse(url)]
-        configs = local_configs(fleet, secrets, brokers, only)
-        urls = some([broker.url for broker in brokers])
-        say(f"running {len(configs):,} of {len(fleet.nodes):,} nodes through {urls}")
-        problems = Problems(len(brokers), say)
-        run = Run(fleet, loop, problems, children, say)
-
-        in_process = configs if runtime == "cpython" else {}
-        if elsewhere := fleet.nodes.keys() - in_process.keys():
-            states = LiveStates(fleet.name, elsewhere, run.hear_state)
-            for login in broker_settings(fleet, secrets, brokers):
-                subscriber = Subscriber(
-                    loop, login, states.subscriptions, states.hear, run.hear_subscriber
-                )
-                stack.callback(subscriber.close)
-            # Listen first, so as to miss no node's first dispatch.
-            while not (problems.has_connected or problems.no_broker_works or loop.interrupted):
-                loop.step()
-        if in_process:
-            loop.patience_ms = patience_ms(configs)
-            stack.enter_context(stations(loop, list(configs.values()), run.hear_station))
-        else:
-            for node_id, process in stack.enter_context(micropython.processes(configs)).items():
-                children[f"MicroPython for {node_id}"] = process
+        run = Run(loop, stack, Choices(brokers, only, runtime, lasting), say)
+        run.adopt(fleet)
         yield run
 
 
@@ -78,25 +58,64 @@ def _blaming_input(fleet: Fleet) -> Iterator[None]:
         raise InputError(f"{fleet.path or fleet.name}: {error}") from None
 
 
+@dataclass(frozen=True)
+class Choices:
+    brokers: Sequence[Broker]
+    only: Sequence[str] | None
+    runtime: str
+    lasting: bool
+
+
 class Run:
     """Nodes in this process make progress only while `once` or `each` is being called."""
 
     def __init__(
-        self,
-        fleet: Fleet,
-        loop: Loop,
-        problems: Problems,
-        children: Mapping[str, Popen[bytes]],
-        say: Callable[[str], None],
+        self, loop: Loop, stack: ExitStack, choices: Choices, say: Callable[[str], None]
     ) -> None:
-        self._children = children
-        self._check_children_ms = 0
-        self._fleet = fleet
         self._loop = loop
-        self._problems = problems
+        self._choices = choices
         self._say = say
+        # They end in reverse, so the broker is there to hear the nodes' goodbyes.
+        self._servers = stack.enter_context(ExitStack())
+        self._listening = stack.enter_context(ExitStack())
+        self._crew = stack.enter_context(Crew(loop, choices.runtime, self.hear_station))
+        self._embedded: tuple[str, Popen[bytes]] | None = None
+        self._secrets: Secrets | None = None
+        self._check_children_ms = 0
         self._tally = Tally()
-        self._revisions: dict[str, int] = {}
+        self._revisions: dict[str, tuple[str, int]] = {}
+
+    def adopt(self, fleet: Fleet) -> list[str]:
+        """Runs this fleet from now on, and returns the nodes that differ from the last one.
+
+        Bad input is refused before any node is touched.
+        """
+        choices = self._choices
+        brokers = list(dict.fromkeys(choices.brokers or fleet.brokers))
+        secrets = choose_secrets(fleet, brokers, choices.only)
+        if secrets.is_throwaway and self._secrets and self._secrets.is_throwaway:
+            secrets = replace(secrets, key=self._secrets.key)
+        if not brokers:
+            check_topics(fleet)
+            self._embedded = self._embedded or self._servers.enter_context(embedded_broker())
+            brokers = [Broker.parse(self._embedded[0])]
+        configs = local_configs(fleet, secrets, brokers, choices.only)
+        self._crew.check(configs)
+        logins = broker_settings(fleet, secrets, brokers)
+
+        if not self._secrets:
+            urls = some([broker.url for broker in brokers])
+            self._say(f"running {len(configs):,} of {len(fleet.nodes):,} nodes through {urls}")
+        self._fleet, self._secrets = fleet, secrets
+        self._problems = Problems(len(brokers), self._say)
+        self._listening.close()
+        if choices.lasting and fleet.path:
+            self._announce(brokers, secrets)
+        if elsewhere := fleet.nodes.keys() - (configs.keys() if self._crew.in_process else ()):
+            self._listen(elsewhere, logins)
+        changed = self._crew.become(fleet, configs, saving=choices.lasting)
+        self._tally = Tally()  # what it holds is of the fleet before
+        return changed
 
     def once(self, timeout_s: float | None = None) -> Result:
         """The first dispatch that the whole fleet holds."""
@@ -113,9 +132,11 @@ class Run:
                     return result_of(self._fleet, reports)
         raise EdhostError("stopped before the whole fleet had a dispatch")
 
-    def each(self) -> Iterator[Result]:
+    def each(self, sources: Sources | None = None) -> Iterator[Result]:
         """Every dispatch, of whichever nodes can reach each other, until Ctrl-C or SIGTERM."""
         while not self._loop.interrupted:
+            if sources and sources.have_changed():
+                self._follow(sources)
             for reports in self._step(None):
                 if absent := [node_id for node_id in self._fleet.nodes if node_id not in reports]:
                     self._say(f"a dispatch without {some(absent)}")
@@ -132,9 +153,9 @@ class Run:
 
     def hear_station(self, station: Station) -> None:
         node_id, agent = station.node.config["id"], station.node.agent
-        if self._revisions.get(node_id) != agent.revision:
-            self._revisions[node_id] = agent.revision
-            self._tally.add(node_id, report_of_agent(agent))
+        if self._revisions.get(node_id) != (station.node.boot, agent.revision):
+            self._revisions[node_id] = station.node.boot, agent.revision
+            self._tally.add(node_id, report_of_agent(agent, "hold" in station.node.notices))
         for connection in station.connections:
             self._problems.hear_connection(connection)
         self._problems.hear_node(node_id, station.node.problems())
@@ -142,10 +163,44 @@ class Run:
             linked = len(agent.links_up()) == len(station.node.config["links"])
             self._problems.hear_bad_tags(node_id, linked)
 
+    def _follow(self, sources: Sources) -> None:
+        try:
+            fleet = sources.load()
+            changed = self.adopt(fleet)
+        except InputError as error:
+            self._say(f"the nodes go on as they were, because: {error}")
+            return
+        what = f"applied to {some(changed)}" if changed else "no node differs"
+        self._say(f"{fleet.path} was read again: {what}")
+
+    def _announce(self, brokers: Sequence[Broker], secrets: Secrets) -> None:
+        urls = [] if tuple(brokers) == tuple(self._fleet.brokers) else [x.url for x in brokers]
+        key = secrets.key if secrets.is_throwaway else b""
+        try:
+            self._listening.enter_context(announce_run(self._fleet, urls, key))
+        except OSError as error:
+            self._say(
+                f"warning: {error.filename}: {error.strerror}; the nodes will remember nothing, "
+                "and `edhost hold` may not find them"
+            )
+
+    def _listen(self, node_ids: Collection[str], logins: Sequence[BrokerSettings]) -> None:
+        states = LiveStates(self._fleet.name, node_ids, self.hear_state)
+        loop, problems = self._loop, self._problems
+        for login in logins:
+            subscriber = Subscriber(
+                loop, login, states.subscriptions, states.hear, self.hear_subscriber
+            )
+            self._listening.callback(subscriber.close)
+        # Listen first, so as to miss no node's first dispatch.
+        while not (problems.has_connected or problems.no_broker_works or loop.interrupted):
+            loop.step()
+
     def _step(self, until_ms: int | None) -> Iterator[dict[str, Report]]:
         if now_ms() >= self._check_children_ms:
             self._check_children_ms = now_ms() + _CHECK_CHILDREN_MS
-            for name, process in self._children.items():
+            embedded = {"the embedded broker": self._embedded[1]} if self._embedded else {}
+            for name, process in (embedded | self._crew.children).items():
                 if (status := process.poll()) is not None:
                     raise EdhostError(f"{name} ended with status {status}")
         self._loop.step(min(until_ms or self._check_children_ms, self._check_children_ms))

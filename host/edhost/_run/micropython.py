@@ -1,5 +1,6 @@
 """Runs each node as a MicroPython process, on the code that a board runs."""
 
+import itertools
 import json
 import os
 import shutil
@@ -7,8 +8,8 @@ import subprocess
 import sysconfig
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -26,21 +27,27 @@ _ADVICE = (
 # A node stops when its stdin closes, which happens however this process ends. For the
 # same reason each removes its own config, which holds secrets.
 _PROGRAM = """\
-import os, select, sys
+import os, select, sys, time
 sys.path[:] = [sys.argv[1], ".frozen"]
-from edagent.config import load
+from edagent.air.door import Door
+from edagent.air.records import recall
+from edagent.config import FORMAT, load
 from edagent.ports.micropython.runner import Runner
 
 parent = select.poll()
 parent.register(sys.stdin, select.POLLIN)
 config = load(sys.argv[2])
 os.remove(sys.argv[2])
-runner = Runner(config)
+runner = Runner(config, recall(sys.argv[3], config))
+door = Door(runner.node, (sys.argv[3], "", ""), FORMAT, 100)
 try:
     while not parent.poll(0):
+        runner.node.set_date(int(time.time()), runner.now_ms)
+        door.poll(runner.now_ms)
         runner.turn()
 finally:
     runner.stop()
+    door.poll(runner.now_ms)
 """
 
 
@@ -54,43 +61,57 @@ def find_interpreter() -> str:
 
 
 @contextmanager
-def processes(
-    configs: Mapping[str, Mapping[str, Any]],
-) -> Iterator[dict[str, subprocess.Popen[bytes]]]:
-    """Yields each node's process by id. What they print goes to stderr."""
-    _check_devices(configs)
+def processes(configs: Mapping[str, Mapping[str, Any]]) -> Iterator["Processes"]:
+    """Starts these nodes with no memory. What they print goes to stderr."""
+    check_devices(configs)
     interpreter = find_interpreter()
     _check_interpreter(interpreter)
-    children: dict[str, subprocess.Popen[bytes]] = {}
-    with ExitStack() as cleanup:
-        directory = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="edhost-")))
-        cleanup.callback(_stop, children)
+    with tempfile.TemporaryDirectory(prefix="edhost-") as name:
         # A copy, since the packages installed beside ours would shadow MicroPython's own modules.
         shutil.copytree(
             Path(edagent.__file__).parent,
-            directory / "edagent",
+            Path(name, "edagent"),
             ignore=shutil.ignore_patterns("__pycache__"),
         )
-        program = directory / "node.py"
-        program.write_text(_PROGRAM)
-        for number, (node_id, config) in enumerate(configs.items()):
-            path = directory / f"{number}.json"  # ids may differ only in case; file names may not
+        Path(name, "node.py").write_text(_PROGRAM)
+        children = Processes(interpreter, Path(name))
+        try:
+            children.start([(config, ("", "", "")) for config in configs.values()])
+            yield children
+        finally:
+            _stop(children)
+
+
+class Processes(dict[str, subprocess.Popen[bytes]]):
+    """Each node's process by id. Nodes come and go as they do in `Stations`."""
+
+    def __init__(self, interpreter: str, directory: Path) -> None:
+        self._interpreter = interpreter
+        self._directory = directory
+        self._numbers = itertools.count()  # ids may differ only in case; file names may not
+
+    def start(self, nodes: Sequence[tuple[Mapping[str, Any], tuple[str, str, str]]]) -> None:
+        for config, (memory_path, _, _) in nodes:
+            path = self._directory / f"{next(self._numbers)}.json"
+            arguments = [self._directory / "node.py", self._directory, path, memory_path]
             try:
                 path.write_text(json.dumps(config, ensure_ascii=False), encoding="utf-8")
-                children[node_id] = subprocess.Popen(
-                    [interpreter, program, directory, path],
+                self[config["id"]] = subprocess.Popen(
+                    [self._interpreter, *map(str, arguments)],
                     stdin=subprocess.PIPE,
                     stdout=2,
                     start_new_session=True,  # Ctrl-C is ours to handle
                 )
             except OSError as error:
                 raise EdhostError(
-                    f"cannot start MicroPython for {node_id}: {error.strerror}"
+                    f"cannot start MicroPython for {config['id']}: {error.strerror}"
                 ) from error
-        yield children
+
+    def stop(self, node_ids: Sequence[str]) -> None:
+        _stop({node_id: self.pop(node_id) for node_id in node_ids})
 
 
-def _check_devices(configs: Mapping[str, Mapping[str, Any]]) -> None:
+def check_devices(configs: Mapping[str, Mapping[str, Any]]) -> None:
     for node_id, config in configs.items():
         devices = config.get("devices") or {}
         specs = [*devices.get("inputs", {}).values(), devices.get("output", {})]

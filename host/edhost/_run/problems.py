@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from edagent.ports.linux.connection import Connection
-from edhost._words import some
+from edhost._words import printable, some
 
 _MOST_LINES = 10
 _MISMATCH = "a neighbour's frames are not authentic; both need the same key, unit and method"
@@ -38,7 +38,7 @@ class Problems:
     def hear_node(self, node_id: str, problems: dict[str, str]) -> None:
         for key in problems.keys() - self._of_node.get(node_id, {}).keys():
             if not key.startswith("broker:"):
-                self._say(f"{node_id}: {problems[key]}")
+                self._say(f"{node_id}: {printable(problems[key])}")
         self._of_node[node_id] = problems
 
     def hear_bad_tags(self, node_id: str, all_links_up: bool) -> None:
@@ -55,4 +55,4 @@ class Problems:
         of_brokers = {words for each in self._of_broker.values() for words in each.values()}
         lines = sorted(of_brokers - troubled.keys())
         lines += [f"{some(node_ids)}: {words}" for words, node_ids in troubled.items()]
-        return lines[:_MOST_LINES]
+        return [printable(line) for line in lines[:_MOST_LINES]]

@@ -18,9 +18,10 @@ class Report:
 
     dispatch: Dispatch
     setpoint: float | None
+    held: bool = False
 
 
-def report_of_agent(agent: Agent) -> Report | None:
+def report_of_agent(agent: Agent, held: bool = False) -> Report | None:
     outcome = agent.outcome
     if outcome is None or not (agent.dispatched or outcome.status == "failed"):
         return None
@@ -34,14 +35,14 @@ def report_of_agent(agent: Agent) -> Report | None:
         price=None if outcome.price is None else outcome.price / PRICE_TICKS,
         imbalance=outcome.imbalance / POWER_TICKS,
     )
-    return Report(dispatch, agent.setpoint / POWER_TICKS)
+    return Report(dispatch, agent.setpoint / POWER_TICKS, held)
 
 
 def report_of_state(state: State) -> Report | None:
     dispatch = state.dispatch
     if dispatch is None or not (state.source == "dispatch" or dispatch.status == "failed"):
         return None
-    return Report(dispatch, state.setpoint)
+    return Report(dispatch, state.setpoint, "hold" in state.notices)
 
 
 class Tally:
@@ -87,6 +88,7 @@ def result_of(fleet: Fleet, reports: dict[str, Report]) -> Result:
     )
     if None in setpoints.values() and dispatch.imbalance is not None:
         return replace(result, imbalance=dispatch.imbalance)
-    if any(has_live_curve(node) for node in fleet.nodes.values()):
+    held = any(report.held for report in reports.values())
+    if held or any(has_live_curve(node) for node in fleet.nodes.values()):
         return replace(result, cost=None, welfare=None, max_error=None)
     return unless_disputed(fleet, result)

@@ -89,8 +89,10 @@ class Connection:
         """
         self._closing = True
         self._timer.set(None)
-        if self._client:
+        if self._client and self.up:
             self.unsubscribe(self._owner.subscriptions, self._client.disconnect)
+        elif self._client:
+            self._fail("")
 
     def abort(self) -> None:
         if self._client:
@@ -142,6 +144,8 @@ class Connection:
             self._loop.selector.register(self._socket, EVENT_READ, self._on_ready)
             self._timer.set(now_ms() + GREETING_MS)
         self._settle()
+        if self._closing and self._client:  # it was closed while it dialled
+            self._fail("")
 
     def _forget_socket(self) -> None:
         self._loop.selector.unregister(self._socket)

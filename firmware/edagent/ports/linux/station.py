@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from paho.mqtt.client import MQTTMessage
 
+from edagent.air import records
+from edagent.air.door import Door
+from edagent.config import FORMAT
 from edagent.node import Node
 from edagent.ports.linux.broker import Broker, allow_descriptors
 from edagent.ports.linux.connection import Connection
 from edagent.ports.linux.loop import Loop, Timer, now_ms
 
 if TYPE_CHECKING:
+    from edagent.air.door import Places
     from edagent.config import Config
 
 GOODBYE_MS = 2000
+MOST_EVENTS = 100
+_DATE_EVERY_MS = 60_000  # a board with no clock of its own learns the date some time after boot
 
 
 class Station:
@@ -27,10 +33,15 @@ class Station:
         self,
         loop: Loop,
         config: Config,
+        places: Places,
         brokers: Sequence[Broker],
         on_event: Callable[[Station], None],
     ) -> None:
-        self.node = node = Node(config, os.urandom(32), now_ms())
+        memory = records.recall(places[0], config)
+        self.node = node = Node(dict(config), os.urandom(32), now_ms(), memory)
+        self.door = Door(node, places, FORMAT, MOST_EVENTS)
+        self._set_date()
+        self.door.poll(now_ms())  # a hold comes before any output
         self.client_id = node.client_id
         self.will: tuple[str, bytes] | None = node.will
         self.subscriptions = node.subscriptions
@@ -50,6 +61,7 @@ class Station:
         else:
             self.node.notes.pop("broker:" + name, None)
         if connection.up:
+            self.door.note("connected to broker " + name, now_ms())
             self.node.connected(now_ms())
         self._flush()
 
@@ -71,11 +83,19 @@ class Station:
         for connection in self.connections:
             connection.close()
 
+    def _set_date(self) -> None:
+        self._dated_ms = now_ms()
+        utc_s, part_ms = divmod(time.time_ns() // 1_000_000, 1000)
+        self.node.set_date(utc_s, self._dated_ms - part_ms)
+
     def _on_timer(self) -> None:
+        if now_ms() - self._dated_ms >= _DATE_EVERY_MS:
+            self._set_date()
         self.node.poll(now_ms())
         self._flush()
 
     def _flush(self) -> None:
+        self.door.poll(now_ms())
         for message in self.node.take_messages():
             for connection in self.connections:
                 connection.publish(*message)
@@ -83,37 +103,46 @@ class Station:
         self._on_event(self)
 
 
-@contextmanager
-def stations(
-    loop: Loop, configs: Sequence[Config], on_event: Callable[[Station], None]
-) -> Iterator[list[Station]]:
-    """The nodes run while the block steps the loop. However it ends, outputs go to fallback."""
-    allow_descriptors(sum(len(config["brokers"]) for config in configs))
-    shared: dict[str, Broker] = {}
-    running: list[Station] = []
-    try:
-        for config in configs:
-            brokers = []
-            for settings in config["brokers"]:
-                key = repr([settings.get(field) for field in ("host", "port", "tls", "ca")])
-                if key not in shared:
-                    shared[key] = Broker(settings)
-                brokers.append(shared[key])
-            running.append(Station(loop, config, brokers, on_event))
-        yield running
-    finally:
-        for broker in shared.values():
+class Stations:
+    """Nodes run while a `with` block steps the loop. However it ends, outputs go to fallback."""
+
+    def __init__(self, loop: Loop, on_event: Callable[[Station], None]) -> None:
+        self._loop = loop
+        self._on_event = on_event
+        self._brokers: dict[str, Broker] = {}
+        self._running: dict[str, Station] = {}
+
+    def __enter__(self) -> Stations:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for broker in self._brokers.values():
             broker.drop_queue()
-        _stop(loop, running)
+        self.stop(list(self._running))
 
+    def start(self, nodes: Sequence[tuple[Config, Places]]) -> list[Station]:
+        connections = sum(len(station.connections) for station in self._running.values())
+        allow_descriptors(connections + sum(len(config["brokers"]) for config, _ in nodes))
+        for config, places in nodes:
+            brokers = [self._broker(settings) for settings in config["brokers"]]
+            station = Station(self._loop, config, places, brokers, self._on_event)
+            self._running[config["id"]] = station
+        return [self._running[config["id"]] for config, _ in nodes]
 
-def _stop(loop: Loop, running: list[Station]) -> None:
-    for station in running:
-        station.stop()
-    connections = [connection for station in running for connection in station.connections]
-    until_ms = now_ms() + GOODBYE_MS
-    for connection in connections:
-        while connection.up and now_ms() < until_ms:
-            loop.step(until_ms)
-    for connection in connections:
-        connection.abort()
+    def stop(self, node_ids: Iterable[str]) -> None:
+        leaving = [self._running.pop(node_id) for node_id in node_ids]
+        for station in leaving:
+            station.stop()
+        connections = [connection for station in leaving for connection in station.connections]
+        until_ms = now_ms() + GOODBYE_MS
+        for connection in connections:
+            while connection.up and now_ms() < until_ms:
+                self._loop.step(until_ms)
+        for connection in connections:
+            connection.abort()
+
+    def _broker(self, settings: Config) -> Broker:
+        key = repr([settings.get(field) for field in ("host", "port", "tls", "ca")])
+        if key not in self._brokers:
+            self._brokers[key] = Broker(settings)
+        return self._brokers[key]

@@ -1,0 +1,182 @@
+"""Builds the next slot from an owner's requests, a piece at a time, and puts it on trial.
+
+    next/        the slot that is being built, which outlasts a restart
+    slot-N/      the one with the highest number is started
+    trial.json   names the slot that is on trial, and once that has been started, a cause
+
+`commit` writes the record, and then renames `next`. Whatever starts the agent gives the record a
+cause before it starts that slot, and goes back to the slot before if it has one already. So a slot
+gets one start, however that ends, unless `keep` removes the record.
+"""
+
+import os
+from binascii import hexlify
+from hashlib import sha256
+
+from edagent.air import records
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from edagent.air.door import Door
+
+_DIRECTORY = 0x4000
+_SPARE_BYTES = 32768  # for the memory and the records
+_PIECES_IN_A_COPY = 8
+
+
+def obey(
+    door: "Door", verb: str, arguments: "list[Any]", data: bytes, room: int, now_ms: int
+) -> object:
+    _, home, slot = door.places
+    if not home:
+        raise ValueError
+    draft = home + "/next"
+    if verb == "list":
+        return _list(draft if arguments[0] else slot, arguments[1], room)
+    if verb == "read":
+        return _read(_within(slot, arguments[0]), arguments[1], room)
+    if verb == "keep":
+        return _keep(door, now_ms)
+    if door.trial_ms:  # nothing is built on a slot that may yet be dropped
+        if verb != "undo":
+            raise ValueError
+        from edagent.air.chores import give_up
+
+        return give_up(door, data.decode())
+    if verb == "clear":
+        return _remove(draft)
+    if verb == "space":
+        records.make_directory(draft)
+        return _free_bytes(draft)
+    if verb == "commit":
+        return _commit(door, arguments[0], int(arguments[1]), now_ms)
+    path, offset = _within(draft, arguments[0]), arguments[1]
+    if verb == "write":
+        return _append(path, offset, data)
+    if verb != "copy":
+        raise ValueError
+    for _ in range(_PIECES_IN_A_COPY):
+        data = _read(_within(slot, arguments[0]), offset, room)
+        offset = _append(path, offset, data)
+        if not data:
+            break
+    return offset
+
+
+def _within(directory: str, name: str) -> str:
+    if any(part in ("", ".", "..") for part in name.split("/")) or "\\" in name or "\0" in name:
+        raise ValueError
+    if _is_file(directory):
+        return directory  # a plain `edagent` starts with only a config, which stands for its slot
+    return directory + "/" + name
+
+
+def _is_file(path: str) -> bool:
+    return records.exists(path) and not os.stat(path)[0] & _DIRECTORY
+
+
+def _names(directory: str) -> "list[str]":
+    if _is_file(directory):
+        return ["config.json"]
+    names = []
+    for name in os.listdir(directory) if records.exists(directory) else ():
+        if _is_file(directory + "/" + name):
+            names.append(name)
+        elif name != "__pycache__":
+            names += [name + "/" + below for below in _names(directory + "/" + name)]
+    return sorted(names)
+
+
+def _list(directory: str, start: int, room: int) -> "list[tuple[str, int, str]]":
+    """The name, size and hash of as many files as fit a reply."""
+    found: list[tuple[str, int, str]] = []
+    for name in _names(directory)[start:]:
+        room -= 96 + len(name)
+        if found and room < 0:
+            break
+        path = _within(directory, name)
+        found.append((name, os.stat(path)[6], _hash(path)))
+    return found
+
+
+def _hash(path: str) -> str:
+    digest = sha256()
+    with open(path, "rb") as file:
+        while data := file.read(256):
+            digest.update(data)
+    return hexlify(digest.digest()).decode()
+
+
+def _read(path: str, offset: int, size: int) -> bytes:
+    with open(path, "rb") as file:
+        file.seek(offset)
+        return file.read(size)
+
+
+def _append(path: str, offset: int, data: bytes) -> int:
+    """Starts a file anew at offset 0, and otherwise writes only at its end. Returns its size."""
+    directory = records.parent(path)
+    records.make_directory(directory)
+    size = os.stat(path)[6] if offset and records.exists(path) else 0
+    if size != offset:
+        return size
+    if len(data) > _free_bytes(directory):
+        raise OSError(28)
+    with open(path, "ab" if offset else "wb") as file:
+        file.write(data)
+    return size + len(data)
+
+
+def _free_bytes(directory: str) -> int:
+    disk = os.statvfs(directory)
+    return disk[1] * disk[4] - _SPARE_BYTES
+
+
+def _commit(door: "Door", expected: str, wait_s: int, now_ms: int) -> bool:
+    """False unless what is read back from the disk is, to the last file, what the owner meant."""
+    home = door.places[1]
+    draft, digest = home + "/next", sha256()
+    for name in _names(draft):
+        path = draft + "/" + name
+        digest.update(("%s %s\n" % (_hash(path), name)).encode())
+        while path != home:
+            records.flush(path)
+            path = records.parent(path)
+    if hexlify(digest.digest()).decode() != expected or not _is_file(draft + "/config.json"):
+        return False
+    number = max([0] + [int(name[5:]) for name in _slots(home)]) + 1
+    records.write(home + records.TRIAL, {"slot": number, "wait_s": max(1, wait_s), "cause": ""})
+    os.rename(draft, "%s/slot-%d" % (home, number))
+    records.flush(home)
+    door.note("restarts to try an update", now_ms)
+    door.restart = True
+    return True
+
+
+def _keep(door: "Door", now_ms: int) -> None:
+    _, home, slot = door.places
+    _remove(home + records.TRIAL)
+    if door.trial_ms:
+        records.flush(home)
+        door.trial_ms = 0
+        door.note("the update passed its trial", now_ms)
+    door.node.notices.pop("update", None)
+    for name in _slots(home) + ["next"]:
+        if home + "/" + name != slot:
+            _remove(home + "/" + name)
+
+
+def _slots(home: str) -> "list[str]":
+    names = os.listdir(home) if records.exists(home) else []
+    return [name for name in names if name[:5] == "slot-" and name[5:].isdigit()]
+
+
+def _remove(path: str) -> None:
+    if _is_file(path):
+        os.remove(path)
+    elif records.exists(path):
+        for name in os.listdir(path):
+            _remove(path + "/" + name)
+        os.rmdir(path)
