@@ -108,7 +108,7 @@ class Node:
         if not self._calendar:
             from edagent.device.calendar import Calendar
 
-            self._calendar = Calendar()
+            self._calendar = Calendar(self.config.get("zone"))
         return self._calendar
 
     @property
@@ -160,7 +160,7 @@ class Node:
             if config.get("devices"):
                 from edagent.drivers.wiring import Wiring
 
-                self.wiring = Wiring(config, self.publish, now_ms)
+                self.wiring = Wiring(config, self.publish, now_ms, lambda: self.calendar)
             inputs = self.wiring.inputs if self.wiring else {}
             self.device = Device(config, self.agent, inputs, self.memory, now_ms, self.device)
             if self.wiring:
@@ -206,6 +206,11 @@ class Node:
                 self.wiring.receive(topic, payload, retained, now_ms + self.skipped_ms)
             self._seen = None
         self.drive_if_due(now_ms)
+
+    def more(self, topic: str, offset: int, data: bytes) -> None:
+        """A further piece of a payload of which `receive` got only `max_payload_bytes`."""
+        if self.wiring:
+            self.wiring.more(topic, offset, data)
 
     def poll(self, now_ms: int) -> None:
         if self.device and not self.agent.dispatched:

@@ -11,6 +11,10 @@ from edsim.offer import generation_cost, total_welfare
 
 REASONS = {
     "masks": "the masks did not cancel, so a node's sums are wrong; nothing was applied",
+    "meter": (
+        "the node that takes up the balance is absent or has no reading from its meter, so nothing "
+        "was applied"
+    ),
     "oscillating": (
         "the prices oscillate, so nothing was applied; lower averaging.ki, or use method wave, "
         "which a linear cost at the margin needs"
@@ -71,7 +75,7 @@ def make_result(
     cost = welfare = max_error = None
     if all(node.kind and node.id in dispatch for node in fleet.nodes.values()):
         offers = fleet.offers()
-        optimum = solve(offers).dispatch
+        optimum = solve(offers, dispatch).dispatch
         max_error = max(abs(dispatch[node] - optimum[node]) for node in offers)
         cost, welfare = generation_cost(offers, dispatch), total_welfare(offers, dispatch)
     return Result(
@@ -96,7 +100,7 @@ def unless_disputed(fleet: Fleet, result: Result) -> Result:
     error = result.max_error
     if result.status == "failed" or error is None or error <= TOLERANCE:
         return result
-    if error <= solve(fleet.offers()).tolerance:
+    if error <= solve(fleet.offers(), result.dispatch).tolerance:
         return result
     reason = f"a node is {error:.6f} {fleet.unit} from the central optimum"
     return replace(result, status="failed", reason=reason)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from edagent.core.curve import PRICE_TICKS
 from edhost._errors import InputError
 from edhost._fleet.bulk import collector_paused
-from edhost._fleet.configs import compile_configs
+from edhost._fleet.configs import Config, compile_configs
 from edhost._fleet.model import METHODS, Fleet
 from edhost._fleet.secrets import throwaway
 from edhost._result import Result, make_result, unless_disputed
@@ -47,7 +47,22 @@ def check_loss(loss: float) -> None:
 
 def start(fleet: Fleet, seed: int = 0, loss: float = 0.0) -> Experiment:
     check_loss(loss)
-    return Experiment(compile_configs(fleet, throwaway(seed), brokers=()).values(), seed, loss)
+    configs = compile_configs(fleet, throwaway(seed), brokers=())
+    return Experiment(map(_standing, configs.values()), seed, loss)
+
+
+def _standing(config: Config) -> Config:
+    """A config for one dispatch with no plant: nothing is read, and an engine starts at once."""
+    config = dict(config)
+    devices, site = config.pop("devices", {}), config.get("site")
+    config.pop("plan", None)
+    if site:
+        config["site"] = {key: site[key] for key in site.keys() - {"settle_ms", "role"}}
+        config["devices"] = {key: devices[key] for key in devices.keys() - {"output"}}
+        config["devices"]["inputs"] = {}
+        if "switch" in devices:
+            config["devices"]["switch"] = devices["switch"] | {"start_ms": 0}
+    return config
 
 
 def judge(fleet: Fleet, measured: Measurement) -> Result:

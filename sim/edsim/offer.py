@@ -25,6 +25,21 @@ class Offer:
     """The cost per hour at `minimum`."""
     is_utility: bool = False
     """Whether this counts towards welfare only, and not towards the cost of generation."""
+    other: "Offer | None" = None
+    """What the node may take in place of this: being off, or exporting."""
+    hurdle: float = 0.0
+    """What this must save an hour before it is preferred to `other`, for the sake of a start."""
+
+    @property
+    def sides(self) -> "list[Offer]":
+        """The convex offers that the node chooses from."""
+        return [self.other, replace(self, other=None)] if self.other else [self]
+
+    def side(self, power: float) -> "Offer":
+        """The one of `sides` that lies nearest to `power`, and of two the cheaper."""
+        if not self.other:
+            return self
+        return min(self.sides, key=lambda s: (round(abs(s.limit(power) - power), 5), s.cost(power)))
 
     @property
     def maximum(self) -> float:
@@ -32,6 +47,8 @@ class Offer:
 
     def cost(self, power: float) -> float:
         """The cost per hour of injecting `power`."""
+        if self.other:
+            return self.side(power).cost(power)
         total, left = self.base_cost, power - self.minimum
         for width, start_price, end_price in self.segments:
             used = min(left, width)
@@ -51,10 +68,14 @@ class Offer:
         return power
 
     def limit(self, power: float) -> float:
-        return min(max(power, self.minimum), self.maximum)
+        side = self.side(power)
+        return min(max(power, side.minimum), side.maximum)
 
     def within(self, low: float, high: float) -> "Offer":
-        """The part that lies between two powers, or its own nearest limit if none does."""
+        """The part that lies between two powers, or its own nearest limit if none does.
+
+        `other` stays as it is.
+        """
         segments, start = [], self.minimum
         for width, start_price, end_price in self.segments:
             first, last = max(0, low - start), min(width, high - start)
@@ -63,8 +84,9 @@ class Offer:
                 prices = start_price + slope * first, start_price + slope * last
                 segments.append(Segment(last - first, *prices))
             start += width
-        least = self.limit(low)
-        return replace(self, minimum=least, segments=tuple(segments), base_cost=self.cost(least))
+        own = self.sides[-1]
+        least = own.limit(low)
+        return replace(self, minimum=least, segments=tuple(segments), base_cost=own.cost(least))
 
 
 def generation_cost(offers: Mapping[str, Offer], dispatch: Mapping[str, float]) -> float:

@@ -5,9 +5,11 @@ power is piecewise linear in the price, so it finds the two break prices that en
 and solves the piece between them.
 """
 
+import math
 from bisect import bisect_left
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +18,7 @@ from edsim.offer import Offer
 
 _Floats = NDArray[np.float64]
 TOLERANCE = 1e-3
+EXACT_CHOICES = 4
 _PRICE_BLUR = 2e-9  # agents round a price to 1e-9, and a linear cost's step is as wide again
 _RESOLUTION = 1e-6  # a node cannot give less than this, so less a node is no imbalance
 
@@ -31,8 +34,34 @@ class Optimum:
     """How far a node may be from this. 0.001, and whatever is too fine for the agents' ticks."""
 
 
-def solve(offers: Mapping[str, Offer]) -> Optimum:
-    """Maximises welfare with generation equal to consumption. Tied linear costs share pro rata."""
+def solve(offers: Mapping[str, Offer], near: Mapping[str, float] | None = None) -> Optimum:
+    """Maximises welfare with generation equal to consumption. Tied linear costs share pro rata.
+
+    Where nodes have a choice of two offers, every combination is tried, and less imbalance beats
+    less cost. The sides of the dispatch `near` stand if nothing beats them. They also stand, for
+    better or worse, if there are more choices than the agents promise to search whole.
+    """
+    choices = {node: offer.sides for node, offer in offers.items() if offer.other}
+    if not choices:
+        return _solve_convex(offers)
+
+    def attempt(sides: Iterable[Offer]) -> tuple[float, float, Optimum]:
+        fixed = {**offers, **dict(zip(choices, sides, strict=True))}
+        optimum = _solve_convex(fixed)
+        costs = (fixed[n].cost(p) + fixed[n].hurdle for n, p in optimum.dispatch.items())
+        imbalance = 0.0 if optimum.status == "balanced" else abs(sum(optimum.dispatch.values()))
+        return round(imbalance, 5), math.fsum(costs), optimum
+
+    taken = attempt(offers[node].side((near or {}).get(node, 0.0)) for node in choices)
+    if len(choices) > EXACT_CHOICES:
+        return taken[2]
+    best = min(map(attempt, product(*choices.values())), key=lambda result: result[:2])
+    # The agents' prices are in ticks, so a cost is only as exact as that times the power.
+    slack = 1e-6 * (1 + abs(best[1])) + 1e-8 * sum(map(abs, best[2].dispatch.values()))
+    return (taken if taken[:2] <= (best[0], best[1] + slack) else best)[2]
+
+
+def _solve_convex(offers: Mapping[str, Offer]) -> Optimum:
     minimum = np.array([offer.minimum for offer in offers.values()], dtype=float)
     rows = [
         (node, *segment)

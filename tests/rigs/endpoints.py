@@ -5,7 +5,7 @@ from edagent.device.calendar import Calendar
 from edagent.drivers.wiring import Wiring
 from edhost._fleet.document import parse_document
 from edhost._fleet.endpoints import read_input, read_output
-from edhost._fleet.kinds.live import CHARGE, POWER
+from edhost._fleet.quantities import CHARGE, POWER
 from tests.rigs.processes import wait_until
 
 KW = 10**6

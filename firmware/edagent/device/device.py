@@ -213,6 +213,10 @@ class Device:
 
     def _reshape(self) -> None:
         self.curve = ("meter" in self.inputs and self.rated) or self.curve_at(self.live)
+        live, values = self.live, self.spec["values"]
+        if "buy" in values and "rank" not in self._site and self.curve.minimum:
+            is_crossed = live.get("sell", values["sell"]) > live.get("buy", values["buy"])
+            self.report("tariff", is_crossed and "sell is above buy; give the grid `switch: {}`")
 
     def _own(self) -> "Curve":
         if not self.is_fixed:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from edhost._boards.slot import DRIVER, Slot, sha256
 from edhost._errors import EdhostError
-from edhost._fleet.devices import uses_sunspec
+from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Node
 
 
@@ -17,7 +17,7 @@ class Extras:
     @classmethod
     def of(cls, node: Node) -> "Extras":
         driver = None if node.driver is None else node.driver.encode()
-        return cls(driver, ("sunspec2", "serial") if uses_sunspec(node) else ())
+        return cls(driver, ("sunspec2", "serial") if needs(node.devices).linux_only else ())
 
     def check_host(self) -> None:
         if self.packages and not importlib.util.find_spec("sunspec2"):

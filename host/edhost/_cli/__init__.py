@@ -20,6 +20,7 @@ _MODULES = {
     "sim": "sim",
     "campaign": "campaign",
     "run": "run",
+    "probe": "probe",
     "boards": "boards",
     "flash": "flash",
     "provision": "provision",

@@ -1,23 +1,21 @@
 """Each node's config: all that it needs, and of other nodes only its neighbours' ids."""
 
 import base64
-import json
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 from edhost._errors import InputError
 from edhost._fleet.bulk import collector_paused
+from edhost._fleet.devices import bare_devices
+from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Broker, Fleet, Node
-from edhost._fleet.secrets import WATCHER, Secrets, derive
+from edhost._fleet.secrets import WATCHER, Secrets
 from edhost._fleet.ticks import power_ticks, price_ticks
+from edhost._fleet.timezone import zone_table
 from edhost._fleet.values import did_you_mean
 from edhost._hardware import is_microcontroller
 
-CONFIG_VERSION = 1
-
 Config = dict[str, Any]
-
-_canonical = json.JSONEncoder(sort_keys=True, separators=(",", ":")).encode
 
 
 @collector_paused()
@@ -29,8 +27,11 @@ def compile_configs(
 ) -> dict[str, Config]:
     """The configs of `ids` (default: every node), with `brokers` in place of the file's."""
     brokers = fleet.brokers if brokers is None else brokers
+    if cause := fleet.site.objection_to(fleet.method):
+        raise InputError(f"{fleet.path or fleet.name}: {cause}")
     configs = {}
     for node in select_nodes(fleet, ids):
+        secrets.require(node.id)
         config = _shared_part(fleet, secrets, node)
         own_part = _own_part(fleet, node)
         config["digest"] = _digest(fleet, secrets, config if node.private else config | own_part)
@@ -91,14 +92,14 @@ def _settings(fleet: Fleet, secrets: Secrets, broker: Broker, account: str) -> C
 def _shared_part(fleet: Fleet, secrets: Secrets, node: Node) -> Config:
     """What the fleet file and the secrets say of every node, private or not."""
     part: Config = {
-        "version": CONFIG_VERSION,
+        "version": 2 if fleet.site.is_needed else 1,
         "fleet": fleet.name,
         "id": node.id,
         "unit": fleet.unit,
         "leaf": node.is_leaf,
         "method": fleet.method,
         "averaging": {"ki": price_ticks(fleet.averaging.ki), "kp": price_ticks(fleet.averaging.kp)},
-        "timing": dict(vars(fleet.timing)),
+        "timing": {key: ms for key, ms in vars(fleet.timing).items() if key != "settle_ms"},
         "fallback": power_ticks(node.fallback),
         "links": [
             {"id": other, "keys": secrets.link_keys(fleet.name, node.id, other)}
@@ -106,6 +107,10 @@ def _shared_part(fleet: Fleet, secrets: Secrets, node: Node) -> Config:
         ],
         "state": node.state,
     }
+    if fleet.site.is_needed:
+        part["site"] = fleet.site.config(node.id, fleet.timing.settle_ms)
+    if zone := zone_table(fleet.timezone):
+        part["zone"] = zone
     if is_microcontroller(node.board) and secrets.wifi:
         part["wifi"] = {"ssid": secrets.wifi.name, "password": secrets.wifi.password}
     if is_microcontroller(node.board) and fleet.ntp:
@@ -115,16 +120,18 @@ def _shared_part(fleet: Fleet, secrets: Secrets, node: Node) -> Config:
 
 def _own_part(fleet: Fleet, node: Node) -> Config:
     """What an owner may keep in a private file."""
-    part: Config = {"curve": [list(point) for point in fleet.kind(node.id).curve()]}
+    kind = fleet.kind(node.id)
+    part: Config = {"curve": [list(point) for point in kind.curve()]}
     if node.devices:
         part["devices"] = dict(node.devices)
+        if needs(node.devices).version > 1 or "max" in node.devices["values"]:
+            part["version"] = 2  # only where an agent for version 1 would misread the config
+    elif fleet.site.is_needed:
+        part["devices"] = bare_devices(kind)
     return part
 
 
 def _digest(fleet: Fleet, secrets: Secrets, config: Config) -> str:
-    """Keyed, because the digest is published and a curve is easy to guess against a plain hash.
-
-    It covers the fleet file's brokers, so `run --broker` does not make a node look out of date.
-    """
+    """It covers the file's brokers, so `run --broker` does not make a node look out of date."""
     brokers = [_settings(fleet, secrets, broker, config["id"]) for broker in fleet.brokers]
-    return derive(secrets.key, f"digest/{_canonical([config, brokers])}")[:8].hex()
+    return secrets.digest(config, brokers)

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 
 from edhost._fleet import topology
 from edhost._fleet.model import Fleet
-from edhost._fleet.ramp import Ramped
+from edhost._fleet.owners import exposures
 from edhost._fleet.secrets import Secrets, is_exposed
 from edhost._words import counted, named
 
 
 def describe(fleet: Fleet, secrets: Secrets | None = None) -> str:
-    summary = *_summary(fleet), *_secrets(fleet, secrets)
+    summary = *_summary(fleet), *_site(fleet), *_secrets(fleet, secrets)
     sections = summary, _links(fleet), _weak_points(fleet)
     return "\n\n".join("\n".join(section) for section in sections)
 
@@ -20,7 +20,7 @@ def describe(fleet: Fleet, secrets: Secrets | None = None) -> str:
 def caveats(fleet: Fleet) -> Iterator[str]:
     """Why one simulated dispatch may not be the one that the running fleet settles on."""
     nodes = fleet.nodes.values()
-    if ramped := [node.id for node in nodes if isinstance(node.kind, Ramped)]:
+    if ramped := [node.id for node in nodes if "ramp" in (node.devices or ())]:
         period = f"{fleet.timing.period_ms / 1000:g} s"
         yield (
             f"a ramp holds {named(ramped)} to the first {period} of travel from the fallback; "
@@ -39,9 +39,9 @@ def _summary(fleet: Fleet) -> Iterator[str]:
     if unknown := [node.id for node in fleet.nodes.values() if node.kind is None]:
         yield _wrap("Private, and not checked without --private: ", ", ".join(unknown), indent=2)
         return
-    kinds = map(fleet.kind, fleet.nodes)
-    offers = [(kind.kind if isinstance(kind, Ramped) else kind).offer() for kind in kinds]
-    least, most = sum(offer.minimum for offer in offers), sum(offer.maximum for offer in offers)
+    sides = [fleet.kind(node).at({}).offer().sides for node in fleet.nodes]
+    least = sum(min(offer.minimum for offer in offers) for offers in sides)
+    most = sum(max(offer.maximum for offer in offers) for offers in sides)
     yield f"Net power can range from {least:,.3f} to {most:,.3f} {fleet.unit}."
     if round(most, 3) < 0:
         yield f"Warning: at any price there is a shortage of {-most:,.3f} {fleet.unit}."
@@ -49,14 +49,33 @@ def _summary(fleet: Fleet) -> Iterator[str]:
         yield f"Warning: at any price there is a surplus of {least:,.3f} {fleet.unit}."
 
 
+def _site(fleet: Fleet) -> Iterator[str]:
+    site = fleet.site
+    if not site.is_metered:
+        return
+    first, *standby = site.balancers
+    outage = f", and {standby[0]} in an outage" if standby else ""
+    settle_s = fleet.timing.settle_ms / 1000
+    yield f"Meters: {first} takes up the balance{outage}. A move has {settle_s:g} s to show."
+    nodes = fleet.nodes.values()
+    rivals = [n.id for n in nodes if n.part.could_form and "meter" in n.part.uses]
+    if len(rivals) > 1 and not any(node.part.forms for node in nodes):
+        advice = f"if it is not {site.former}, give the right one `forms: true`"
+        yield _wrap("", f"Warning: any of {named(rivals)} could form an island; {advice}.", 2)
+    if unseen := [n.id for n in nodes if n.kind_name == "solar" and "meter" not in n.part.uses]:
+        advice = "the fleet cannot see the sun there, and finds the right limit slowly"
+        yield _wrap("", f"Warning: with no `meter` on {named(unseen)}, {advice}.", 2)
+
+
 def _secrets(fleet: Fleet, secrets: Secrets | None) -> Iterator[str]:
     if telling := [n.id for n in fleet.nodes.values() if n.private and n.state == "full"]:
         head = "Warning: without `state: health`, these private nodes publish their setpoints: "
         yield _wrap("", head + ", ".join(telling), indent=2)
+    yield from exposures(fleet)
     if secrets is None or secrets.path is None:
         return
     yield f"Secrets: {secrets.path} is valid."
-    if secrets.old_key:
+    if secrets.old_key or secrets.shared:
         yield "A key rotation is under way: `edhost provision`, then `edhost keys retire`."
     if is_exposed(secrets.path):
         yield "Warning: other users can read the secrets; `chmod 600` the file."

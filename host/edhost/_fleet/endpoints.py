@@ -8,7 +8,7 @@ from edagent.drivers import DRIVERS as MODULES
 from edhost._fleet.drivers import DRIVERS
 from edhost._fleet.drivers.driver import Driver, Spec, Use, read_scale
 from edhost._fleet.drivers.schedule import without_date
-from edhost._fleet.kinds.live import CHARGE, Quantity, value_ticks
+from edhost._fleet.quantities import CHARGE, Quantity, value_ticks
 from edhost._fleet.values import Fields, Value
 
 __all__ = ["Spec"]

@@ -5,7 +5,9 @@ from dataclasses import replace
 
 from edhost._fleet.devices import with_devices
 from edhost._fleet.kinds import KINDS
+from edhost._fleet.kinds.unit import Unit, with_options
 from edhost._fleet.model import Node, Timing
+from edhost._fleet.site import USES, Part
 from edhost._fleet.ticks import MAX_POWER, MAX_PRICE, power_ticks
 from edhost._fleet.values import Fields, Value
 from edhost._hardware import BOARDS
@@ -49,14 +51,16 @@ def read_node(node_id: str, entry: Value, timing: Timing) -> Node:
         ssh=ssh,
         private=fields.flag("private"),
         owner=owner.text().strip() if (owner := fields.get("owner")) else None,
+        part=Part(forms=fields.flag("forms")),
         line=entry.line,
     )
     if not node.private:
         return with_coefficients(node, fields, timing)
     if "kind" in fields:
         raise fields.error("a private node's kind and coefficients go in its owner's file", "kind")
+    uses = fields.require("uses").one_or_more() if "uses" in fields else []
     fields.finish()
-    return node
+    return replace(node, part=replace(node.part, uses=frozenset(use.choice(USES) for use in uses)))
 
 
 def with_coefficients(node: Node, fields: Fields, timing: Timing) -> Node:
@@ -65,8 +69,10 @@ def with_coefficients(node: Node, fields: Fields, timing: Timing) -> Node:
     reader = KINDS[kind_name]
     fields.example = " or ".join(f"{{kind: {kind_name}, {text}}}" for text in reader.EXAMPLES)
     kind = reader.read(fields)
-    offer = kind.offer()
-    low, high = offer.minimum, offer.maximum
+    if isinstance(kind, Unit):
+        kind = with_options(kind, fields)
+    offer = kind.rated_offer() if isinstance(kind, Unit) else kind.offer()
+    low, high = min(side.minimum for side in offer.sides), offer.maximum
     if not -MAX_POWER <= low <= high <= MAX_POWER:
         raise fields.error(f"its power passes the limit of ±{MAX_POWER:,.0f}; check its units")
     for segment in offer.segments:
@@ -79,7 +85,7 @@ def with_coefficients(node: Node, fields: Fields, timing: Timing) -> Node:
     fields.finish()
 
     # 0 always means "as near to off as the limits allow", and inputs move the limits.
-    fixed = node.fallback and not (node.devices and node.devices["inputs"])
+    fixed = node.fallback and not (node.devices and node.devices["inputs"].keys() - {"meter"})
     if fixed and not power_ticks(low) <= power_ticks(node.fallback) <= power_ticks(high):
         sign = " (consumption is negative)" if low < 0 else ""
         cause = f"the fallback must lie within the node's limits, {low:.12g} to {high:.12g}{sign}"

@@ -11,8 +11,11 @@ from edhost._fleet.devices import check_outputs
 from edhost._fleet.document import MAX_ENTRIES, load_document, parse_document
 from edhost._fleet.entry import NODE_EXAMPLE, check_name, read_node, with_coefficients
 from edhost._fleet.guests import read_guests
+from edhost._fleet.lengths import length_ms
 from edhost._fleet.model import HOST_NAME, METHODS, Averaging, Broker, Fleet, Link, Node, Timing
 from edhost._fleet.owners import read_owners
+from edhost._fleet.site import check_site
+from edhost._fleet.timezone import read_timezone
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._hardware import BOARDS
 
@@ -58,7 +61,11 @@ def with_private(fleet: Fleet, path: str | PathLike[str]) -> Fleet:
             raise entry.error("the fleet file does not mark this node `private: true`")
         if node.kind is not None:
             raise entry.error("another private file has already given this node")
-        nodes[node_id] = with_coefficients(node, entry.fields(), fleet.timing)
+        nodes[node_id] = node = with_coefficients(node, entry.fields(), fleet.timing)
+        if fleet.site.is_needed and (node.kind_name == "grid") != ("grid" in node.part.uses):
+            raise entry.error("in the fleet file, a node `uses` grid if and only if it is a grid")
+        if "meter" in node.part.uses and "meter" not in (node.devices or {}).get("inputs", ()):
+            raise entry.error("the fleet file says that it `uses` a meter, and it has none")
     check_outputs(nodes.values(), entries.entries())
     _check_total_power(nodes, entries)
     return replace(fleet, nodes=nodes)
@@ -79,6 +86,7 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     timing = _read_timing(fields.get("timing"))
     brokers = _read_brokers(fields.get("brokers"))
     ntp = _read_host(fields.get("ntp"))
+    timezone = read_timezone(fields.get("timezone"))
     owners, guests = fields.get("owners"), fields.get("mosquitto")
     links, entries = fields.get("links"), fields.require("nodes", _NODES_ADVICE)
     fields.finish()
@@ -87,8 +95,12 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     pairs = _read_links(links, nodes)
     fleet = Fleet(name, unit, method, averaging, timing, brokers, nodes, pairs, path, ntp)
     _check_graph(fleet, entries.entries())
+    check_site(fleet.site, {node.id: node.part for node in nodes.values()}, entries.entries())
+    if cause := fleet.site.objection_to(method):
+        raise fields.error(cause, "method")
     return replace(
         fleet,
+        timezone=timezone,
         owners=read_owners(owners, entries.entries()),
         guests=read_guests(guests, nodes, brokers),
     )
@@ -118,6 +130,7 @@ def _read_timing(value: Value | None) -> Timing:
     # A node that dies silently holds up a dispatch for a time-out. Setpoints should outlast that.
     valid_ms = milliseconds("valid", max(3 * period_ms, period_ms + 2 * timeout_ms))
     retry_ms = milliseconds("retry", max(10, min(Timing.retry_ms, timeout_ms // 10)))
+    settle_ms = length_ms(fields, "settle", Timing.settle_ms, least_ms=10)
     fields.finish()
     if valid_ms < 2 * period_ms:
         cause = f"valid must be at least twice the period ({period_ms / 1000:g} s)"
@@ -125,7 +138,7 @@ def _read_timing(value: Value | None) -> Timing:
     if timeout_ms < 4 * retry_ms:
         cause = f"timeout must be at least four times retry ({retry_ms / 1000:g} s)"
         raise fields.error(f"{cause}, or one lost frame takes a link down", "timeout")
-    return Timing(period_ms, valid_ms, timeout_ms, retry_ms)
+    return Timing(period_ms, valid_ms, timeout_ms, retry_ms, settle_ms)
 
 
 def _read_brokers(value: Value | None) -> tuple[Broker, ...]:

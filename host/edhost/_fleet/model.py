@@ -8,15 +8,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from edagent.core.methods import METHODS
 from edhost._errors import InputError
 from edhost._fleet.kinds import Kind
 from edhost._fleet.parties import Guests, Owner
+from edhost._fleet.site import Part, Site
 from edhost._fleet.values import Value
 from edsim.offer import Offer
 
+__all__ = ["HOST_NAME", "METHODS", "Averaging", "Broker", "Fleet", "Link", "Node", "Timing"]
+
 Link = tuple[str, str]
 
-METHODS = ("wave", "averaging")
 HOST_NAME = re.compile(r"[a-z0-9_][a-z0-9_-]{0,62}(?:\.[a-z0-9_-]{1,63}){0,20}")
 _BROKER_URL = re.compile(
     rf"(?P<scheme>mqtts?)://(?:(?P<name>{HOST_NAME.pattern})|\[(?P<ipv6>[0-9a-f:.]+)\])"
@@ -75,6 +78,7 @@ class Timing:
     valid_ms: int = 30_000
     timeout_ms: int = 6_000
     retry_ms: int = 300
+    settle_ms: int = 10_000
 
 
 @dataclass(frozen=True)
@@ -94,6 +98,7 @@ class Node:
     driver: str | None = field(default=None, repr=False)
     """The source of its Python driver, which a board has as the module `eddriver`."""
     private: bool = False
+    part: Part = field(default=Part(), repr=False)
     owner: str | None = None
     line: int = field(default=0, compare=False)
     entry: Value | None = field(default=None, compare=False, repr=False)
@@ -119,12 +124,17 @@ class Fleet:
     path: Path | None = field(default=None, compare=False)
     ntp: str | None = None
     """Where an ESP32 asks for the date, which it needs to check a certificate."""
+    timezone: str = "UTC"
     owners: Mapping[str, Owner] = field(default_factory=dict, repr=False)
     guests: Guests = field(default_factory=Guests, repr=False)
 
     @cached_property
     def peers(self) -> tuple[str, ...]:
         return tuple(node.id for node in self.nodes.values() if not node.is_leaf)
+
+    @cached_property
+    def site(self) -> Site:
+        return Site.of({node.id: node.part for node in self.nodes.values()})
 
     def neighbours(self, node_id: str) -> tuple[str, ...]:
         """Every node, peer or leaf, that has a link to this one, sorted by id."""

@@ -7,7 +7,6 @@ from edhost._fleet.configs import compile_configs
 from edhost._fleet.kinds import Kind
 from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.model import Fleet
-from edhost._fleet.ramp import Ramped
 from edhost._fleet.secrets import throwaway
 from edhost._scenario.profile import Setting
 from edsim.world import World
@@ -108,10 +107,11 @@ class Stage:
         if isinstance(kind, Battery):
             horizon_s = max(kind.horizon_s, self._step_ms / 1000)
             return replace(kind, soc=self.charges.get(node_id), horizon_s=horizon_s)
-        if isinstance(kind, Ramped):
-            assert node.devices
+        if node.devices and "ramp" in node.devices:
             reach = node.devices["ramp"] * self._step_ms // 60_000 / POWER_TICKS
-            return Ramped(kind.kind, self._centres.get(node_id, kind.centre), reach)
+            return replace(
+                kind, first_period=(self._centres.get(node_id, kind.first_period[0]), reach)
+            )
         if readings := self._readings.get(node_id):
-            return replace(kind, **readings)  # type: ignore[type-var]  # kinds are dataclasses
+            return kind.at(readings)
         return kind

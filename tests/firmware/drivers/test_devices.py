@@ -290,7 +290,7 @@ def test_a_battery_that_does_not_know_its_charge_is_idle():
     assert bus.last("set") == "0"
     tell(bus, b"90", "soc")
     assert bus.last("set") == "30"
-    tell(bus, b"101", "soc")
+    tell(bus, b"106", "soc")
     assert bus.last("set") == "0"
     assert bus.states["B"]["problems"] == {"input:soc": "input soc: out of range; staying idle"}
 

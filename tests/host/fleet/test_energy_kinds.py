@@ -168,7 +168,7 @@ def test_a_batterys_horizon_is_the_age_of_its_reading_and_the_life_of_its_setpoi
 def test_the_village_uses_every_kind_and_balances():
     fleet = load_fleet(EXAMPLES / "village.yaml")
     kinds = {type(fleet.kind(node)).__name__ for node in fleet.nodes}
-    assert kinds >= {"Grid", "Solar", "Battery", "Ramped", "TableGenerator", "Load", "Consumer"}
+    assert kinds >= {"Grid", "Solar", "Battery", "Generator", "TableGenerator", "Load", "Consumer"}
     result = simulate(fleet)
     worth = 0.08 + (100 - 65) / (100 - 20) * (0.36 - 0.08)
     assert (result.status, result.price) == ("balanced", pytest.approx(worth / math.sqrt(0.9)))
@@ -178,7 +178,6 @@ def test_the_village_uses_every_kind_and_balances():
     ("node", "words"),
     [
         ("kind: solar, max: 5, available: 6", "available: must lie between 0 and max"),
-        (GRID.replace("sell: 0.1", "sell: 0.4"), r"sell: sell \(0.4\) is above buy"),
         (GRID.replace("export: 4", "export: -4"), "export: expected at least 0"),
         (BATTERY.replace("81", "0.81"), r"efficiency: is in per cent; did you mean 81\?"),
         (BATTERY.replace("81", "1"), "efficiency: is in per cent"),

@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Any
 
-from edhost._fleet.kinds.live import Quantity, value_ticks
+from edhost._fleet.quantities import Quantity, value_ticks
 from edhost._fleet.values import Fields, Value
 
 Spec = dict[str, Any]

@@ -1,7 +1,7 @@
 """An input from a list of prices or a forecast."""
 
 from edhost._fleet.drivers.driver import Driver, Spec, Use, read_path, read_topic
-from edhost._fleet.kinds.live import PRICE, value_ticks
+from edhost._fleet.quantities import PRICE, value_ticks
 from edhost._fleet.values import Fields
 
 _MAX_TOPICS = 3

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from edagent.device.shape import VALUE_TICKS
 from edhost._fleet.drivers.driver import Driver, Spec, Use
-from edhost._fleet.kinds.live import PRICE, Quantity, value_ticks
+from edhost._fleet.quantities import PRICE, Quantity, value_ticks
 from edhost._fleet.values import Fields, Value
 
 _EXAMPLE = '{"00:00": 0.12, "07:00": 0.25, sat-sun: 0.12}'

@@ -4,7 +4,7 @@ from edagent.drivers.linux.sunspec_controls import CONTROLS
 from edagent.drivers.linux.sunspec_device import INVERTERS, METERS
 from edagent.drivers.linux.sunspec_readings import CHARGE_POINTS
 from edhost._fleet.drivers.driver import Driver, Spec, Use, read_address
-from edhost._fleet.kinds.live import CHARGE, POWER
+from edhost._fleet.quantities import CHARGE, POWER
 from edhost._fleet.values import Fields
 
 # Which of a device's measurements is a node's own. Every other kind only consumes.

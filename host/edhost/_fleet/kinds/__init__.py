@@ -6,24 +6,12 @@ from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.kinds.consumer import Consumer
 from edhost._fleet.kinds.generator import Generator
 from edhost._fleet.kinds.grid import Grid
+from edhost._fleet.kinds.live import LiveKind as Kind
 from edhost._fleet.kinds.load import Load
 from edhost._fleet.kinds.solar import Solar
 from edhost._fleet.values import Fields
-from edsim.offer import Offer
 
-
-class Kind(Protocol):
-    """A node's coefficients, as a frozen dataclass.
-
-    `curve` and `offer` each start from the coefficients, so that the central solver can catch a
-    mistake in either.
-    """
-
-    def curve(self) -> list[tuple[int, int]]:
-        """What the node runs on: (price, power) points in ticks."""
-
-    def offer(self) -> Offer:
-        """What the central solver works from."""
+__all__ = ["KINDS", "Kind"]
 
 
 class Reader(Protocol):

@@ -8,15 +8,8 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from edhost._fleet.kinds.live import (
-    CHARGE,
-    Coordinate,
-    LiveKind,
-    Quantity,
-    Shape,
-    following,
-    is_input,
-)
+from edhost._fleet.kinds.live import Coordinate, LiveKind, Shape, following, is_input
+from edhost._fleet.quantities import CHARGE, Quantity
 from edhost._fleet.ticks import MAX_POWER, MAX_PRICE, limits_in_ticks, price_ticks
 from edhost._fleet.values import Fields, Value
 from edsim.offer import Offer, Segment

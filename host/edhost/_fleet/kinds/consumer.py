@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar
 
-from edhost._fleet.ticks import curve_through
+from edhost._fleet.kinds.unit import Unit, read_max
+from edhost._fleet.ticks import MAX_POWER, curve_through
 from edhost._fleet.values import Fields
 from edsim.offer import Offer, Segment
 
 
 @dataclass(frozen=True)
-class Consumer:
+class Consumer(Unit):
     """`minimum` and `maximum` are demands, so they are positive."""
 
     omega: float
@@ -28,12 +29,14 @@ class Consumer:
         if b == 0 and "max" not in fields:
             raise fields.error("with b = 0 demand has no end; give a max", "b")
         minimum = fields.number("min", 0, minimum=0)
-        maximum = fields.number("max", _peak(omega, b), minimum=0)
+        maximum = read_max(
+            fields, _peak(omega, b), min(MAX_POWER, max(minimum, _peak(omega, b))), 0
+        )
         if minimum > maximum:
             raise fields.error(f"min ({minimum:.15g}) is above max ({maximum:.15g})", "min")
         return cls(omega, b, minimum, maximum)
 
-    def curve(self) -> list[tuple[int, int]]:
+    def rated_curve(self) -> list[tuple[int, int]]:
         peak = _peak(self.omega, self.b)
         demands = [self.maximum, self.minimum]
         if self.minimum < peak < self.maximum:
@@ -41,7 +44,7 @@ class Consumer:
         prices = [max(0, self.omega - 2 * self.b * d) if d < peak else 0 for d in demands]
         return curve_through([(price, -d) for price, d in zip(prices, demands, strict=True)])
 
-    def offer(self) -> Offer:
+    def rated_offer(self) -> Offer:
         useful = min(self.maximum, _peak(self.omega, self.b))
         segments = (
             Segment(self.maximum - max(useful, self.minimum), 0, 0),

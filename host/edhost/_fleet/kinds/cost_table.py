@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
+from edhost._fleet.kinds.unit import Unit, read_max
 from edhost._fleet.ticks import curve_through
 from edhost._fleet.values import Fields, Value
 from edsim.offer import Offer, Segment
@@ -15,7 +16,7 @@ Row = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class TableGenerator:
+class TableGenerator(Unit):
     rows: tuple[Row, ...]
     """(power, cost). The first and last lines carry on to limits that lie beyond the table."""
     minimum: float
@@ -27,12 +28,15 @@ class TableGenerator:
             if key in fields:
                 raise fields.error("give either a cost table or alpha, beta and gamma", key)
         rows = _read_rows(fields.require("cost"))
-        minimum, maximum = fields.number("min", rows[0][0]), fields.number("max", rows[-1][0])
+        minimum, maximum = (
+            fields.number("min", rows[0][0]),
+            read_max(fields, rows[-1][0], rows[-1][0]),
+        )
         if minimum > maximum:
             raise fields.error(f"min ({minimum:.15g}) is above max ({maximum:.15g})", "min")
         return cls(rows, minimum, maximum)
 
-    def curve(self) -> list[tuple[int, int]]:
+    def rated_curve(self) -> list[tuple[int, int]]:
         inner = [min(max(power, self.minimum), self.maximum) for power, _ in self.rows[1:-1]]
         spans = pairwise([self.minimum, *inner, self.maximum])
         corners = [
@@ -43,7 +47,7 @@ class TableGenerator:
         ]
         return curve_through(corners or [(0, self.minimum)])
 
-    def offer(self) -> Offer:
+    def rated_offer(self) -> Offer:
         ends = [power for power, _ in self.rows[1:-1]] + [math.inf]
         segments, base_cost, reached = [], None, self.minimum
         for (start, cost), end, price in zip(self.rows, ends, _prices(self.rows), strict=False):

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from edhost._fleet.kinds.cost_table import TableGenerator
-from edhost._fleet.ticks import curve_through
+from edhost._fleet.kinds.unit import Unit, read_max
+from edhost._fleet.ticks import MAX_POWER, MAX_PRICE, curve_through
 from edhost._fleet.values import Fields
 from edsim.offer import Offer, Segment
 
 
 @dataclass(frozen=True)
-class Generator:
+class Generator(Unit):
     alpha: float
     beta: float
     gamma: float
@@ -27,18 +28,20 @@ class Generator:
         if "cost" in fields:
             return TableGenerator.read(fields)
         alpha, beta = fields.number("alpha"), fields.number("beta")
-        minimum, maximum = fields.number("min", 0), fields.number("max")
+        # With no rating, the curve runs on to a power or a price that no reading will reach.
+        unbounded = min(MAX_POWER, MAX_PRICE / 4 / alpha) if alpha > 0 else MAX_POWER
+        minimum, maximum = fields.number("min", 0), read_max(fields, None, unbounded)
         if alpha < 0:
             raise fields.error("a negative alpha makes the cost concave; use 0 or more", "alpha")
         if minimum > maximum:
             raise fields.error(f"min ({minimum:.15g}) is above max ({maximum:.15g})", "min")
         return cls(alpha, beta, fields.number("gamma", 0), minimum, maximum)
 
-    def curve(self) -> list[tuple[int, int]]:
+    def rated_curve(self) -> list[tuple[int, int]]:
         limits = self.minimum, self.maximum
         return curve_through([(self.beta + 2 * self.alpha * power, power) for power in limits])
 
-    def offer(self) -> Offer:
+    def rated_offer(self) -> Offer:
         width = self.maximum - self.minimum
         first_price = 2 * self.alpha * self.minimum + self.beta
         segment = Segment(width, first_price, first_price + 2 * self.alpha * width)

@@ -1,38 +1,26 @@
-"""What the kinds share whose settings can come from a meter."""
+"""What every kind of node is, and how its settings can come from an input."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, ClassVar
 
-from edagent.device.shape import VALUE_TICKS, evaluate
-from edhost._fleet.ticks import MAX_POWER, MAX_PRICE
+from edagent.device.shape import evaluate
+from edhost._fleet.endpoints import read_fallback
+from edhost._fleet.quantities import Quantity, value_ticks
 from edhost._fleet.values import Fields
+from edsim.offer import Offer
 
 Coordinate = int | tuple[str, list[tuple[int, int]]]
 Shape = list[tuple[Coordinate, Coordinate]]
 
 
-class Quantity(NamedTuple):
-    """What a live setting measures, and the range outside which a reading is garbage."""
-
-    name: str
-    minimum: float
-    maximum: float
-    example: str
-    """Of an input."""
-
-
-POWER = Quantity(
-    "power", -MAX_POWER, MAX_POWER, "{topic: meter, path: ENERGY.Power, scale: 0.001, fallback: 5}"
-)
-PRICE = Quantity("price", -MAX_PRICE, MAX_PRICE, "{topic: tariff, max_age: 3600, fallback: 0.3}")
-CHARGE = Quantity("charge", 0, 100, "{topic: battery/soc, path: value}")
-
-
 class LiveKind(ABC):
-    """Each key of `LIVE` is a setting in the fleet file and a field of the dataclass.
+    """A node's coefficients, as a frozen dataclass.
 
-    For an input the field holds the fallback, so `dataclasses.replace` gives the kind at any
-    reading.
+    Each key of `LIVE` is a setting that may be an input, and the kind then holds its fallback.
+    `shape` and `offer` each start from the coefficients, so that the central solver can catch a
+    mistake in either.
     """
 
     LIVE: ClassVar[dict[str, Quantity]]
@@ -41,17 +29,26 @@ class LiveKind(ABC):
     def shape(self) -> Shape:
         """The curve as a function of the live settings: see `edagent.device.shape`."""
 
+    def at(self, readings: Mapping[str, float]) -> "LiveKind":
+        """The kind at these values of its live settings. Other names are ignored."""
+        live = {name: value for name, value in readings.items() if name in self.LIVE}
+        return replace(self, **live)  # type: ignore[type-var]  # every kind is a dataclass
+
     def values(self) -> dict[str, int]:
         """The live settings that have a value, in ticks."""
         values = {name: getattr(self, name) for name in self.LIVE}
         return {name: value_ticks(value) for name, value in values.items() if value is not None}
 
+    def switch_spec(self) -> dict[str, Any] | None:
+        """The `switch` part of the node's config, if it can switch off."""
+        return None
+
+    @abstractmethod
+    def offer(self) -> Offer:
+        """What the central solver works from."""
+
     def curve(self) -> list[tuple[int, int]]:
         return list(evaluate(self.shape(), self.values()).points)
-
-
-def value_ticks(value: float) -> int:
-    return round(value * VALUE_TICKS)
 
 
 def following(name: str, *corners: tuple[float, int]) -> Coordinate:
@@ -66,6 +63,5 @@ def is_input(fields: Fields, key: str) -> bool:
 def stated(fields: Fields, key: str, quantity: Quantity, default: float | None = None) -> float:
     """A setting's number or, if it is an input, that input's fallback."""
     if is_input(fields, key):
-        fields, key, default = fields.require(key).fields(quantity.example), "fallback", None
-        fields.require(key, "; an input needs a value for while there is no reading")
+        return read_fallback(fields.require(key).fields(quantity.example), quantity)
     return fields.number(key, default, minimum=quantity.minimum, maximum=quantity.maximum)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from edhost._fleet.kinds.live import POWER, LiveKind, Quantity, Shape, following, stated
+from edhost._fleet.kinds.live import LiveKind, Shape, following, stated
+from edhost._fleet.quantities import POWER, Quantity
 from edhost._fleet.ticks import MAX_POWER, power_ticks
 from edhost._fleet.values import Fields
 from edsim.offer import Offer
@@ -19,7 +20,7 @@ class Load(LiveKind):
 
     @classmethod
     def read(cls, fields: Fields) -> "Load":
-        return cls(stated(fields, "power", POWER))
+        return cls(stated(fields, "power", POWER, 0 if "meter" in fields else None))
 
     def shape(self) -> Shape:
         ends = (-MAX_POWER, MAX_POWER)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from edhost._fleet.kinds.live import POWER, LiveKind, Quantity, Shape, following, stated
+from edhost._fleet.kinds.live import LiveKind, Shape, following, stated
+from edhost._fleet.quantities import POWER, Quantity
 from edhost._fleet.ticks import MAX_POWER, limits_in_ticks
 from edhost._fleet.values import Fields
 from edsim.offer import Offer, Segment

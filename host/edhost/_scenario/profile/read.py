@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from edhost._fleet.kinds.live import PRICE
 from edhost._fleet.kinds.solar import Solar
 from edhost._fleet.model import Fleet
+from edhost._fleet.quantities import PRICE
 from edhost._fleet.values import Value
 from edhost._scenario.profile.axis import infer_zone, lay_out
 from edhost._scenario.profile.dates import day_of, local_ms

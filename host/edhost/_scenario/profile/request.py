@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from edhost._fleet.kinds.live import CHARGE, POWER, LiveKind, Quantity
+from edhost._fleet.kinds.live import LiveKind
 from edhost._fleet.model import Fleet
+from edhost._fleet.quantities import CHARGE, POWER, Quantity
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._scenario.profile.numbers import MARKS
 from edhost._scenario.profile.units import Unit, parse_unit

@@ -7,7 +7,7 @@ from math import isclose
 from statistics import median, median_low
 from typing import NamedTuple
 
-from edhost._fleet.kinds.live import Quantity
+from edhost._fleet.quantities import Quantity
 from edhost._scenario.profile.axis import Axis
 from edhost._scenario.profile.numbers import is_missing, read_number
 from edhost._scenario.profile.request import Column
