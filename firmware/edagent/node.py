@@ -23,7 +23,9 @@ if TYPE_CHECKING:
     from edagent.config import Config
     from edagent.device.calendar import Calendar
     from edagent.device.device import Device
+    from edagent.device.ledger import Ledger
     from edagent.drivers.wiring import Wiring
+    from edagent.outlook import Outlook
 
     Message = tuple[str, bytes, bool]  # topic, payload, retain
 
@@ -47,6 +49,8 @@ _FRAMES_OF_LAG = 64  # how far one broker may trail another before its copies co
 class Node:
     device: "Device | None" = None
     wiring: "Wiring | None" = None
+    ledger: "Ledger | None" = None
+    outlook: "Outlook | None" = None  # a plan's start, slot, powers and prices, for the state
     # Only the simulator sets these. The device's clock runs `skipped_ms` ahead of the links', and
     # a `quiet` node publishes no state.
     skipped_ms = 0
@@ -251,6 +255,8 @@ class Node:
         if self.wiring and self.device:
             self.wiring.stop(*self.device.parting())
         self._show_state(now_ms)
+        if self.ledger:
+            self.ledger.save()
         self.publish(self._status_topic, topics.OFFLINE, True)
 
     def take_messages(self) -> "list[Message]":
@@ -294,7 +300,11 @@ class Node:
         gap_ms = self._period_ms
         if self._news() != self._shown_news:
             gap_ms = NEWS_GAP_MS
-        elif self._shown_offline or sum(self.agent.rejected.values()) != self._shown_rejected:
+        elif (
+            self._shown_offline
+            or sum(self.agent.rejected.values()) != self._shown_rejected
+            or (self.ledger and self.device and self.ledger.is_behind(self.device.delivered))
+        ):
             gap_ms = NOISE_GAP_MS
         return self.shown_ms + min(gap_ms, self._period_ms)
 

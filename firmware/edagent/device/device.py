@@ -55,6 +55,7 @@ class Device:
     held: "int | None" = None
     ask: "int | None" = None  # in place of the setpoint, until the next dispatch
     delivered: "int | None" = None
+    reason = ""  # what decides its power in place of the price, if a plan says so
     is_faulty = is_starting = _has_run = False
     urgent = False  # a stage asks for a dispatch
     is_steady = True  # the command is not ramping, nor the unit starting

@@ -6,6 +6,7 @@ from typing import Any
 
 from edhost._errors import InputError
 from edhost._fleet.bulk import collector_paused
+from edhost._fleet.costs import cost_terms
 from edhost._fleet.devices import bare_devices
 from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Broker, Fleet, Node
@@ -38,6 +39,8 @@ def compile_configs(
         config |= own_part
         for key in secrets.update_keys(fleet, node.id)[:1]:
             config["update_key"] = key.hex()  # outside the digest: an old agent ignores it
+        if node.state == "full":
+            config["cost"] = cost_terms(node)  # likewise
         config["brokers"] = broker_settings(fleet, secrets, brokers, node.id)
         configs[node.id] = config
     return configs

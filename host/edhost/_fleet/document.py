@@ -15,7 +15,14 @@ import yaml
 from edhost._errors import InputError
 from edhost._files import read_text
 from edhost._fleet.bulk import collector_paused
-from edhost._fleet.outline import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES, TOO_MANY_ENTRIES, TOO_MANY_VALUES, refuse_if_huge
+from edhost._fleet.outline import (
+    MAX_DEPTH,
+    MAX_ENTRIES,
+    MAX_VALUES,
+    TOO_MANY_ENTRIES,
+    TOO_MANY_VALUES,
+    refuse_if_huge,
+)
 from edhost._fleet.values import COMMA_ADVICE, Fields, Source, Value
 
 __all__ = ["MAX_ENTRIES", "Fields", "Value", "load_document", "parse_document"]
