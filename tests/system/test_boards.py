@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -128,16 +127,3 @@ def test_wait_decides_the_exit_status_of_a_node_that_stays_away(bench):
     result = bench.run("provision", "--timeout", 0, "--wait", status=1)
     assert result.stdout == "G1: unchanged, not online\n"
     assert "error: G1: not online: check its network" in result.stderr
-
-
-def test_a_linux_board_gets_the_packages_that_sunspec_needs(bench):
-    pi = bench.ssh_board()
-    inverter = {"sunspec": "127.0.0.1", "mode": "limit"}
-    bench.write_fleet(G1={"ssh": pi.destination, "output": inverter})
-    bench.run("flash")
-    script = (
-        "import edagent.drivers.sunspec, edagent.ports.linux.cli, sunspec2.modbus.client\n"
-        "print(sunspec2.device.get_model_def(704)['id'])"
-    )
-    python = pi.directory / "python/bin/python3"
-    assert subprocess.check_output([python, "-c", script], cwd=pi.home / "current") == b"704\n"

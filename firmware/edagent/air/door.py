@@ -5,6 +5,7 @@ from binascii import unhexlify
 from edagent import topics
 from edagent.core.crypto import hmac, same
 from edagent.core.curve import decimal
+from edagent.reason import reason
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -95,6 +96,7 @@ class Door:
         power = decimal(agent.setpoint), node.config["unit"], source
         facts += [
             ("links", "links up: " + (", ".join(sorted(agent.links_up())) or "none")),
+            ("reason", "reason: " + reason(node)),
             ("setpoint", "setpoint %s %s (%s)" % power),
         ]
         self._facts = dict(facts)

@@ -1,7 +1,6 @@
 """A running node as a board to install on. `edagent/air/slots.py` does the work there."""
 
 import time
-from collections.abc import Collection
 from contextlib import suppress
 from typing import Any
 
@@ -31,13 +30,14 @@ class AirBoard:
         self.about: dict[str, Any] = contact.ask("about")
         if self.about["twin"]:
             raise EdhostError("two boards are running as this node: switch one off")
+        self.is_microcontroller = self.about["python"] == "micropython"
         self._sizes: dict[str, int] = {}
         self.slot = self._survey() if self.about["slots"] else Slot({}, None, None)
 
-    def agent_files(self, packages: Collection[str]) -> Files:
-        if self.about["python"] == "micropython":
-            return microcontroller_files(self.about["bytecode"], packages, self._say)
-        return linux_files(packages)
+    def agent_files(self) -> Files:
+        if self.is_microcontroller:
+            return microcontroller_files(self.about["bytecode"], self._say)
+        return linux_files()
 
     def install(self, change: Change, trial_s: int, *, force: bool = False) -> None:
         """Returns once the node has kept the new slot. With `force`, it need only answer."""

@@ -6,10 +6,10 @@ from edhost._air.access import Access
 from edhost._air.board import AirBoard
 from edhost._air.rollout import TRIAL_S, Rollout
 from edhost._boards.board import Say
-from edhost._boards.extras import Extras
 from edhost._boards.flash import agent_change, describe_agent_change
 from edhost._boards.inventory import Inventory
 from edhost._boards.provision import (
+    check_drivers,
     checked_configs,
     config_change,
     encode,
@@ -45,12 +45,13 @@ def provision_by_air(
         if not board.about["slots"]:
             if not board.comes_to_have(config["digest"]):
                 raise EdhostError(
-                    "it is a node of an `edhost run`, which follows its own fleet file and options; "
-                    "see what that has printed"
+                    "it is a node of an `edhost run`, which follows its own fleet file and "
+                    "options; see what that has printed"
                 )
             return "up to date: `edhost run` follows the fleet file"
         if not fleet.brokers:
             raise EdhostError(f"{fleet.path} has no brokers, and it would not start without one")
+        check_drivers(node, board.is_microcontroller)
         change = config_change(fleet, node, board.slot, config, " --air")
         if dry_run:
             return preview(board.slot.config, encode(config), node)
@@ -80,9 +81,7 @@ def flash_by_air(
     def job(node: Node, board: AirBoard, act: bool) -> str | None:
         if not board.about["slots"]:
             return "nothing to do: it runs the agent of the `edhost run` that started it"
-        extras = Extras.of(node)
-        extras.check_host()
-        change = agent_change(fleet, node, board.slot, board.agent_files(extras.packages))
+        change = agent_change(fleet, node, board.slot, board.agent_files())
         if change.hashes != board.slot.hashes and not act:
             return None
         board.install(change, trial_s, force=force)

@@ -1,7 +1,7 @@
 """What `flash` and `provision` need from a kind of board."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 
 from edhost._boards.slot import Change, Files, Label, Slot
 
@@ -22,8 +22,8 @@ class Board(ABC):
         """Connects, and reads the hardware id and the slot."""
 
     @abstractmethod
-    def agent_files(self, packages: Collection[str]) -> Files:
-        """The agent in the form that this board runs, with the `packages` its devices need."""
+    def agent_files(self) -> Files:
+        """The agent in the form that this board runs."""
 
     @abstractmethod
     def install(self, change: Change) -> None:

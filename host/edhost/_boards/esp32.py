@@ -10,7 +10,6 @@ The switch renames `next` to a name that does not exist yet.
 import base64
 import re
 import time
-from collections.abc import Collection
 from contextlib import closing, suppress
 
 from edhost._boards import esptool, mpy
@@ -35,9 +34,7 @@ _PROGRESS_BYTES = 10_000  # about two seconds of a serial line
 _REAPPEAR_TIMEOUT_S = 15
 
 
-def microcontroller_files(bytecode: int, packages: Collection[str], say: Say) -> Files:
-    if packages:
-        raise EdhostError(f"its devices need {', '.join(packages)}, and so a Linux board")
+def microcontroller_files(bytecode: int, say: Say) -> Files:
     if bytecode != mpy.bytecode_version():
         say("mpy-cross does not suit this MicroPython, so the agent goes as source")
     return micropython_agent(bytecode)
@@ -95,13 +92,13 @@ class Esp32Board(Board):
             "it stays silent, the file may be cut short"
         )
 
-    def agent_files(self, packages: Collection[str]) -> Files:
+    def agent_files(self) -> Files:
         if self.release < OLDEST_MICROPYTHON:
             raise EdhostError(
                 f"the board has MicroPython {dotted(self.release)}, and the agent needs "
                 f"{dotted(OLDEST_MICROPYTHON)} or later: run `edhost flash --image FILE`"
             )
-        return microcontroller_files(self._bytecode, packages, self._say)
+        return microcontroller_files(self._bytecode, self._say)
 
     def boot_problem(self) -> str:
         """Why the agent last failed, unless it has run well since."""

@@ -8,14 +8,15 @@ from edagent import VERSION
 from edagent.config import FORMAT
 from edhost._boards.board import Board, Say
 from edhost._boards.esp32 import Esp32Board
-from edhost._boards.extras import Extras
 from edhost._boards.image import load_image
 from edhost._boards.inventory import Inventory
+from edhost._boards.provision import check_drivers
 from edhost._boards.slot import CONFIG, DRIVER, LABEL, Change, Files, Label, Slot
 from edhost._boards.targets import Outcome, for_each, locate, select_boards
 from edhost._errors import InputError
 from edhost._fleet.model import Fleet, Node
 from edhost._fleet.secrets import own_nodes
+from edhost._hardware import is_microcontroller
 
 _IMAGE_WRITTEN = "MicroPython written and verified"
 
@@ -57,8 +58,7 @@ class _Job:
                 self.inventory.check(node.id, hardware_id, label)
 
         board_class, place = locate(node)
-        extras = Extras.of(node)
-        extras.check_host()
+        check_drivers(node, is_microcontroller(node.board))
         say(f"connecting to {place}")
         done = []
         if self.image and board_class.write_image(place, self.image, guard, say):
@@ -68,12 +68,12 @@ class _Job:
                 board_class.await_start(place)
             with closing(board_class(place, say)) as board:
                 guard(board.hardware_id, board.slot.label)
-                done.append(self._install_agent(board, node, extras))
+                done.append(self._install_agent(board, node))
         return "; ".join(done) or "nothing to do: this board takes no image"
 
-    def _install_agent(self, board: Board, node: Node, extras: Extras) -> str:
+    def _install_agent(self, board: Board, node: Node) -> str:
         slot = board.slot
-        change = agent_change(self.fleet, node, slot, board.agent_files(extras.packages))
+        change = agent_change(self.fleet, node, slot, board.agent_files())
         board.install(change)
 
         configured = CONFIG in change.hashes
@@ -86,14 +86,11 @@ class _Job:
 
 def agent_change(fleet: Fleet, node: Node, slot: Slot, agent: Files) -> Change:
     files = {**agent, LABEL: Label(fleet.name, node.id, VERSION, FORMAT).encode()}
-    if (driver := Extras.of(node).driver) is not None:
-        files[DRIVER] = driver
-    keep = set()  # another node's config must not meet this node's driver
-    if slot.label and slot.label.names(fleet.name, node.id):
-        # The config stays, so whatever it may need stays too, unless it is replaced whole.
-        replaced = set(map(_top_level, files))
-        keep = {path for path in slot.hashes if _top_level(path) not in replaced}
-    return slot.change(files, keep)
+    if node.driver is not None:
+        files[DRIVER] = node.driver.encode()
+    # A config stays, with the driver that it may need. Another node's must not meet this one's.
+    is_own = slot.label and slot.label.names(fleet.name, node.id)
+    return slot.change(files, (CONFIG, DRIVER) if is_own else ())
 
 
 def describe_agent_change(slot: Slot, change: Change) -> str:
@@ -101,7 +98,3 @@ def describe_agent_change(slot: Slot, change: Change) -> str:
         return f"agent {VERSION} is up to date"
     files = len(change.hashes.keys() - {CONFIG})
     return f"agent {VERSION} installed, {len(change.uploads)} of {files} files sent"
-
-
-def _top_level(path: str) -> str:
-    return path.partition("/")[0]

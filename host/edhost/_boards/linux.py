@@ -4,7 +4,6 @@ import base64
 import json
 import re
 import subprocess
-from collections.abc import Collection
 from typing import Any
 
 from edhost._boards.agent import agent_sources, installer_source, package_sources
@@ -42,11 +41,8 @@ _REMEDIES = {
 }
 
 
-def linux_files(packages: Collection[str]) -> Files:
-    files = agent_sources(linux=True)
-    for name in ("paho", *packages):
-        files |= package_sources(name)
-    return files
+def linux_files() -> Files:
+    return agent_sources(linux=True) | package_sources("paho")
 
 
 class LinuxBoard(Board):
@@ -60,8 +56,8 @@ class LinuxBoard(Board):
         self.hardware_id = found["hardware_id"]
         self.slot = Slot(found["hashes"], Label.parse(contents.get(LABEL)), contents.get(CONFIG))
 
-    def agent_files(self, packages: Collection[str]) -> Files:
-        return linux_files(packages)
+    def agent_files(self) -> Files:
+        return linux_files()
 
     def install(self, change: Change) -> None:
         if change.uploads:

@@ -9,14 +9,14 @@ from pathlib import Path
 
 from edhost._boards.board import Say
 from edhost._boards.difference import difference
-from edhost._boards.extras import Extras
 from edhost._boards.inventory import Inventory
 from edhost._boards.presence import Presence
-from edhost._boards.slot import CONFIG, DRIVER, LABEL, Change, Slot, parse_object
+from edhost._boards.slot import CONFIG, DRIVER, LABEL, Change, Slot, parse_object, sha256
 from edhost._boards.targets import Outcome, for_each, locate, select_boards
 from edhost._errors import EdhostError, InputError
 from edhost._files import keep_out_of_git, write_atomically
 from edhost._fleet.configs import Config, broker_settings, compile_configs, select_nodes
+from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Fleet, Node
 from edhost._fleet.secrets import (
     Secrets,
@@ -119,6 +119,7 @@ class _Job:
             return "unchanged"
 
         board_class, place = locate(node)
+        check_drivers(node, is_microcontroller(node.board))
         say(f"connecting to {place}")
         with closing(board_class(place, say)) as board:
             if not self.force:
@@ -158,6 +159,12 @@ class _Job:
         return str(self.configs[node_id]["digest"])
 
 
+def check_drivers(node: Node, on_microcontroller: bool) -> None:
+    """The fleet file's own check cannot know a board that it does not name."""
+    if on_microcontroller and (drivers := needs(node.devices).linux_only):
+        raise EdhostError(f"it uses {drivers[0]}, and so needs a Linux board")
+
+
 def config_change(fleet: Fleet, node: Node, slot: Slot, config: Config, flags: str = "") -> Change:
     """Refuses a config that the slot's agent cannot run. `flags` are for the advice to flash."""
     if slot.label is None:
@@ -169,13 +176,13 @@ def config_change(fleet: Fleet, node: Node, slot: Slot, config: Config, flags: s
         raise EdhostError(
             f"its config uses settings that its agent, {slot.label.firmware}, cannot read: {advice}"
         )
-    extras, files = Extras.of(node), {CONFIG: encode(config)}
+    files = {CONFIG: encode(config)}
     if LABEL in slot.hashes:  # else it is a plain `edagent`, whose user installs what it needs
-        if not extras.are_in(slot):
+        if node.driver is not None and slot.hashes.get(DRIVER) != sha256(node.driver.encode()):
             raise EdhostError(f"the board's driver is missing or out of date: {advice}")
         if not slot.label.names(fleet.name, node.id):
             files[LABEL] = replace(slot.label, fleet=fleet.name, node=node.id).encode()
-    return slot.change(files, slot.hashes.keys() - ({DRIVER} if extras.driver is None else set()))
+    return slot.change(files, slot.hashes.keys() - ({DRIVER} if node.driver is None else set()))
 
 
 def fingerprint(secrets: Secrets, config: Config) -> str:

@@ -15,6 +15,7 @@ from typing import Any
 
 import edagent
 from edhost._errors import EdhostError, InputError
+from edhost._fleet.endpoints import needs
 
 STOP_S = 5
 
@@ -113,11 +114,9 @@ class Processes(dict[str, subprocess.Popen[bytes]]):
 
 def check_devices(configs: Mapping[str, Mapping[str, Any]]) -> None:
     for node_id, config in configs.items():
-        devices = config.get("devices") or {}
-        specs = [*devices.get("inputs", {}).values(), devices.get("output", {})]
-        if any("sunspec" in spec for spec in specs):
+        if drivers := needs(config.get("devices")).linux_only:
             raise InputError(
-                f"{node_id} uses SunSpec, which does not run on MicroPython; "
+                f"{node_id} uses {drivers[0]}, which does not run on MicroPython; "
                 "use --runtime cpython, or leave that node out with --only"
             )
 

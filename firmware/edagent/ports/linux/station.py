@@ -23,7 +23,9 @@ if TYPE_CHECKING:
 
 GOODBYE_MS = 2000
 MOST_EVENTS = 100
-_DATE_EVERY_MS = 60_000  # a board with no clock of its own learns the date some time after boot
+# A board with no clock of its own starts long ago, and learns the date some time later.
+_DATE_EVERY_MS = 10_000
+_EARLIEST_S = 1_704_067_200  # 2024
 
 
 class Station:
@@ -86,7 +88,8 @@ class Station:
     def _set_date(self) -> None:
         self._dated_ms = now_ms()
         utc_s, part_ms = divmod(time.time_ns() // 1_000_000, 1000)
-        self.node.set_date(utc_s, self._dated_ms - part_ms)
+        if utc_s >= _EARLIEST_S:
+            self.node.set_date(utc_s, self._dated_ms - part_ms)
 
     def _on_timer(self) -> None:
         if now_ms() - self._dated_ms >= _DATE_EVERY_MS:

@@ -74,7 +74,7 @@ def test_watchdog_resets_bring_safe_mode_before_any_of_the_agent_is_loaded(board
 
 
 def test_a_hopeless_board_tries_once_after_each_rest_and_stops_writing(board):
-    (board.flash / "config.json").write_text('{"version": 2}')
+    (board.flash / "config.json").write_text('{"version": 99}')
     written_ns = []
     for _ in range(4):
         board.boot()
@@ -82,7 +82,7 @@ def test_a_hopeless_board_tries_once_after_each_rest_and_stops_writing(board):
         written_ns.append((board.flash / "edhost-boot.json").stat().st_mtime_ns)
     assert board.events == [["watchdog", 20_000], *SAFE_MODE]
     assert written_ns[1] != written_ns[2] == written_ns[3]
-    assert "/config.json: version 2" in boot_record(board)["cause"]
+    assert "/config.json: version 99" in boot_record(board)["cause"]
 
 
 def test_a_healthy_run_ends_safe_mode(board, tmp_path):
