@@ -10,7 +10,7 @@ from edhost._boards.linker import link
 from edhost._errors import EdhostError
 
 _LOADER = "edagent/ports/micropython/main.py"
-_LINUX_ONLY = ("edagent/ports/linux/", "edagent/drivers/sunspec")
+_LINUX_ONLY = ("edagent/ports/linux/", "edagent/drivers/linux/")
 _MICROPYTHON_ONLY = ("edagent/ports/micropython/",)
 _FUNCTIONS = "edagent/functions.txt"  # for ports/micropython/trace.py
 
