@@ -1,12 +1,13 @@
 """What a node needs to count its own cost: the `cost` part of its config."""
 
+from dataclasses import replace
 from typing import Any
 
 from edagent.core.curve import POWER_LIMIT
 from edhost._fleet.kinds import Kind
 from edhost._fleet.kinds.grid import Grid
+from edhost._fleet.kinds.unit import Unit
 from edhost._fleet.model import Node
-from edhost._fleet.ramp import Ramped
 from edhost._fleet.ticks import power_ticks, price_ticks
 from edsim.offer import Offer, Segment
 
@@ -32,12 +33,15 @@ def cost_terms(node: Node) -> list[Any]:
 
 def bare_kind(node: Node) -> Kind | None:
     """Its kind over the whole of its range."""
-    return node.kind.kind if isinstance(node.kind, Ramped) else node.kind
+    if isinstance(node.kind, Unit):
+        return replace(node.kind, cap=None, switch=None, first_period=None)
+    return node.kind
 
 
 def start_cost(node: Node) -> float | None:
     """None if it has no switch."""
-    return None
+    switch = node.kind.switch if isinstance(node.kind, Unit) else None
+    return switch.start_cost if switch else None
 
 
 def _pieces(offer: Offer) -> list[list[int]]:
