@@ -17,10 +17,7 @@ def supply_and_demand(
     prices = _prices_to_draw(offers, price)
     supply, demand = np.zeros_like(prices), np.zeros_like(prices)
     for offer in offers.values():
-        power = np.full_like(prices, offer.minimum)
-        for width, start, end in offer.segments:
-            taken = np.clip((prices - start) / (end - start), 0, 1) if end > start else prices > end
-            power += width * taken
+        power = list(map(offer.power, prices.tolist()))
         supply += np.maximum(power, 0)
         demand -= np.minimum(power, 0)
 
@@ -43,8 +40,8 @@ def _prices_to_draw(offers: Mapping[str, Offer], price: float | None) -> np.ndar
         low, high = max(low, price - 4 * abs(price)), min(high, price + 4 * abs(price))
     margin = (high - low or abs(high) or 1) / 20
     corners = corners[(low <= corners) & (corners <= high)] if len(corners) <= 200 else corners[:0]
-    grid = np.linspace(low - margin, high + margin, 400)
-    return np.sort(np.concatenate([grid, corners, corners + margin / 1e6]))
+    grid = np.linspace(low - margin, high + margin, 400 if len(offers) <= 2000 else 60)
+    return np.sort(np.concatenate([grid, corners, corners - margin / 1e6]))
 
 
 def beside_central(dispatch: Mapping[str, float], optimum: Mapping[str, float], unit: str) -> Chart:
