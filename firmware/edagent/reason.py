@@ -27,7 +27,7 @@ def reason(node: "Node") -> str:
             power = device.ask
     if not agent.dispatched:
         return "on its fallback"
-    if device and getattr(device, "reason", ""):
+    if device and device.reason:
         return device.reason
     if curve.minimum == curve.maximum:
         return FIXED

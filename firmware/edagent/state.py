@@ -57,7 +57,7 @@ def encode(node: "Node", now_ms: int, full: bool) -> bytes:
             fields.append(
                 ("today", _object(_account(ledger, ledger.dawn) + [("day", str(ledger.day))]))
             )
-        if getattr(node, "outlook", None):
+        if node.outlook:
             from edagent import outlook
 
             fields.append(("plan", outlook.encode(*node.outlook)))
@@ -67,9 +67,7 @@ def encode(node: "Node", now_ms: int, full: bool) -> bytes:
 def _count(node: "Node", now_ms: int) -> Ledger:
     """A state follows any change of power or price, so that is often enough to count."""
     agent, device = node.agent, node.device
-    ledger = node.ledger = getattr(node, "ledger", None) or Ledger(
-        node.config.get("cost"), node.memory, now_ms
-    )
+    ledger = node.ledger = node.ledger or Ledger(node.config.get("cost"), node.memory, now_ms)
     utc_s = node.calendar.utc_s(now_ms + node.skipped_ms) if node.needs_date else None
     ledger.count(utc_s and node.calendar.local_s(utc_s) // 86_400, agent.context.valid_ms, now_ms)
     power, curve = agent.setpoint, agent.curve

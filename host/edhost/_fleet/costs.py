@@ -1,10 +1,8 @@
 """What a node needs to count its own cost: the `cost` part of its config."""
 
-from dataclasses import replace
 from typing import Any
 
 from edagent.core.curve import POWER_LIMIT
-from edhost._fleet.kinds import Kind
 from edhost._fleet.kinds.grid import Grid
 from edhost._fleet.kinds.unit import Unit
 from edhost._fleet.model import Node
@@ -14,34 +12,17 @@ from edsim.offer import Offer, Segment
 
 def cost_terms(node: Node) -> list[Any]:
     """As `edagent.device.ledger.Ledger` reads them. Empty if it never costs anything."""
-    kind = bare_kind(node)
+    kind = node.kind
     if isinstance(kind, Grid):
         live = node.devices["inputs"] if node.devices else ()
         sell, buy = (x if x in live else price_ticks(getattr(kind, x)) for x in ("sell", "buy"))
         return [None, [-POWER_LIMIT, 0, sell, 0], [0, 0, buy, 0]]
-    offer = kind.offer() if kind else None
-    if offer is None or offer.is_utility:
+    if not isinstance(kind, Unit) or (offer := kind.rated_offer()).is_utility:
         return []
-    pieces = _pieces(offer)
-    if not any(any(piece[1:]) for piece in pieces):
-        return []
-    start = start_cost(node)
-    if start is None and offer.minimum > 0:
-        start = 0  # below its minimum it has been taken out, and burns nothing
-    return [None if start is None else price_ticks(start), *pieces]
-
-
-def bare_kind(node: Node) -> Kind | None:
-    """Its kind over the whole of its range."""
-    if isinstance(node.kind, Unit):
-        return replace(node.kind, cap=None, switch=None, first_period=None)
-    return node.kind
-
-
-def start_cost(node: Node) -> float | None:
-    """None if it has no switch."""
-    switch = node.kind.switch if isinstance(node.kind, Unit) else None
-    return switch.start_cost if switch else None
+    if kind.switch:
+        return [price_ticks(kind.switch.start_cost), *_pieces(offer)]
+    # A unit that is far below its minimum has been taken out, and burns nothing.
+    return [0 if offer.minimum > 0 else None, *_pieces(offer)]
 
 
 def _pieces(offer: Offer) -> list[list[int]]:

@@ -9,8 +9,8 @@ import numpy as np
 
 from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.kinds.grid import Grid
-from edhost._fleet.kinds.live import LiveKind
 from edhost._fleet.kinds.solar import Solar
+from edhost._fleet.kinds.unit import Unit
 from edhost._fleet.model import Fleet
 from edhost._report.accounts import known
 from edsim.offer import Offer, Segment
@@ -108,7 +108,12 @@ def _stores(timeline: Timeline, fleet: Fleet) -> tuple[dict[str, Store], dict[st
 
 
 def _start_costs(fleet: Fleet) -> dict[str, float]:
-    return {}
+    """Of the generators that have a switch."""
+    return {
+        node.id: kind.switch.start_cost
+        for node in fleet.nodes.values()
+        if isinstance(kind := node.kind, Unit) and kind.switch and not kind.rated_offer().is_utility
+    }
 
 
 def _intervals(
@@ -116,20 +121,25 @@ def _intervals(
 ) -> Iterator[tuple[float, dict[str, Offer], dict[str, float]]]:
     """The hours, the running suppliers' offers and all known powers, where there are any."""
     kinds = {node.id: node.kind for node in fleet.nodes.values() if node.kind}
-    stated = {node: offer for node in kinds if not (offer := kinds[node].offer()).is_utility}
+    switched = _start_costs(fleet)
+
+    def offer_at(node: str, values: Mapping[str, float]) -> Offer:
+        offer = kinds[node].at(values).offer()
+        return offer.sides[-1] if node in switched else offer  # while it runs
+
+    stated = {node: offer for node in kinds if not (offer := offer_at(node, {})).is_utility}
     for index, hours in enumerate((np.diff(timeline.times_s) / 3600).tolist()):
         rows = timeline.delivered.items()
         powers = {node: power for node, row in rows if (power := row[index]) is not None}
         offers = {node: stated[node] for node in stated if node in powers}
         for node in offers:
-            kind, inputs = kinds[node], timeline.inputs.get(node, {})
-            values = {name: row[index] for name, row in inputs.items() if row[index] is not None}
-            if isinstance(kind, Solar) and "available" not in values:
+            inputs = timeline.inputs.get(node, {}).items()
+            values = {name: value for name, row in inputs if (value := row[index]) is not None}
+            if isinstance(kinds[node], Solar) and "available" not in values:
                 # Nobody knows what more it could have made.
                 offers[node] = Offer(0, (Segment(max(0, powers[node]), 0, 0),))
-            elif values and isinstance(kind, LiveKind):
-                live = {name: values[name] for name in kind.LIVE if name in values}
-                offers[node] = replace(kind, **live).offer()
+            elif values:
+                offers[node] = offer_at(node, values)
         if hours > 0 and offers:
             yield hours, offers, powers
 

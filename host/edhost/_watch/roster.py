@@ -48,9 +48,10 @@ def make_roster(fleet: Fleet, secrets: Secrets) -> Roster:
             neighbours=fleet.neighbours(node.id),
             health_only=node.state == "health",
             digest=digests.get(node.id),
+            metered=bool(node.devices and "meter" in node.devices["inputs"]),
         )
         for node in fleet.nodes.values()
     }
     # A node writes its state at least once a period, and its links allow it a time-out's delay.
     silence_s = (fleet.timing.period_ms + fleet.timing.timeout_ms) / 1000
-    return Roster(fleet.name, fleet.unit, fleet.method, VERSION, silence_s, nodes)
+    return Roster(fleet.name, fleet.unit, fleet.method, VERSION, silence_s, nodes, fleet.timezone)
