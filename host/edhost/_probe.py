@@ -51,7 +51,7 @@ def probe(
     units: dict[tuple[object, ...], Unit] = {}
     try:
         for unit_id in unit_ids:
-            device = Device(client, unit_id)
+            device = Device(client, unit_id, expected=len(unit_ids) == 1)
             try:
                 with device.scanned():
                     identity = device.text(1, 50, 16), device.product, *device.models

@@ -17,8 +17,11 @@ def input_of(settings, meter_of="", charge=False, node_id="N"):
     return _wiring({"inputs": {"it": spec}}, node_id).inputs["it"]
 
 
-def output_of(settings, parting=(0, LIMITS), valid_ms=30_000, node_id="N"):
-    wiring = _wiring({"inputs": {}, "output": read_output(_fields(settings))[0]}, node_id, valid_ms)
+def output_of(settings, parting=(0, LIMITS), valid_ms=30_000, node_id="N", meter=""):
+    inputs = {"meter": read_input(_fields(meter), POWER, "solar")} if meter else {}
+    wiring = _wiring(
+        {"inputs": inputs, "output": read_output(_fields(settings))[0]}, node_id, valid_ms
+    )
     wiring.connect_output(parting)
     return wiring.output
 

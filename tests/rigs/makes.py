@@ -45,7 +45,7 @@ def fronius_gen24():
     nameplate = {"WHRtg": 1100, "WHRtg_SF": 1}
     models = {113: {"W": 3000.0}, 120: nameplate, 121: RATING_121, 123: CONTROLS_123}
     inverter = Inverter(models | {160: modules, 124: STORAGE_124}, maker="Fronius")
-    inverter.beside = [Inverter({213: {"W": 500.0}}, unit_id=200, port=inverter.port)]
+    inverter.beside = [Inverter({213: {"W": 500.0}}, unit_id=200, maker="Fronius")]
 
     def limits_cross(name, value):
         other = {"OutWRte": "InWRte", "InWRte": "OutWRte"}.get(name)

@@ -75,7 +75,7 @@ class _Feed:
         self._reader = Reader(path, self._calendar.to_utc_s, self._add)
         self._new = bytearray()
         self._read_bytes = self._last_s = 0
-        self._past_s = (self._calendar.utc_s(sent_ms) or 0) - _LONGEST_GAP_S
+        self._past_s = (self._calendar.utc_s(sent_ms) or 0) - _STEP_S
         self.more(0, payload)
 
     def more(self, offset: int, data: bytes) -> None:
@@ -98,11 +98,11 @@ class _Feed:
         self._reader = self._forecast.step_s = None
 
     def _add(self, start_s: int, end_s: "int | None", text: str) -> None:
-        if text == "null":  # Nord Pool's tomorrow, before it is known
-            return
         if start_s <= self._last_s or (end_s or start_s + 1) <= start_s:
             raise ValueError("its times are out of order; if it holds several lists, give a `path`")
         self._last_s = start_s
+        if text == "null":  # Nord Pool's tomorrow, before it is known
+            return
         config, value = self._forecast.config, self._forecast.convert(text)
         if not config["min"] <= value <= config["max"]:
             raise ValueError("a value is out of range; check `scale`")
@@ -113,7 +113,7 @@ class _Feed:
 
     def _check(self) -> None:
         count = len(self._new) // _ENTRY_BYTES
-        if not count and self._read_bytes > 4:  # `[]` says that nothing is known yet
+        if not self._last_s and self._read_bytes > 4:  # `[]` says that nothing is known yet
             raise ValueError("it has no values with times; check `path`")
         most = self._forecast.config.get("mean_max")
         if most and sum(abs(_entry(self._new, n)[2]) for n in range(count)) > most * count:
@@ -135,7 +135,7 @@ def _value_at(entries: bytearray, utc_s: int, slopes: bool) -> "int | None":
         index, after = (middle, after) if _entry(entries, middle)[0] <= utc_s else (index, middle)
     start_s, end_s, value = _entry(entries, index)
     if utc_s < start_s:
-        return 0 if slopes and not value and start_s - utc_s < _NIGHT_S else None
+        return 0 if slopes and not value and start_s - utc_s < _NIGHT_S // 2 else None
     if not end_s and after < count:
         end_s, _, following = _entry(entries, after)
         if end_s - start_s > (_NIGHT_S if slopes and not value else _LONGEST_GAP_S):

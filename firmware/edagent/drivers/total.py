@@ -22,18 +22,19 @@ class Total(Input):
         self._parts = parts
 
     def poll(self, now_ms: int) -> None:
-        total, problem, self.notice = 0, "", ""
+        total, problem, is_whole, self.notice = 0, "", True, ""
         for number, part in enumerate(self._parts, 1):
             part.poll(now_ms)
             self.notice = self.notice or part.notice
-            if part.value is None:
-                problem = problem or "part %d: %s" % (number, part.problem)
-            else:
-                total += part.value
-        if problem:
-            self.refuse(problem)
-        else:
+            if part.problem and is_whole:
+                problem = "part %d: %s" % (number, part.problem)
+            is_whole = is_whole and part.value is not None
+            total += part.value or 0
+        if is_whole:
             self.accept(self._scaled(total), min([part.taken_ms for part in self._parts]))
+            self.problem = self.problem or problem
+        else:
+            self.refuse(problem)
         self.revision = sum([part.revision for part in self._parts])
         due_ms = [part.due_ms for part in self._parts if part.due_ms > now_ms]
         self.due_ms = min(due_ms) if due_ms else 0

@@ -40,8 +40,8 @@ def command(address: str, unit_ids: tuple[int, ...], unit: str, as_json: bool) -
         click.echo(printable(f"# Unit {each.unit_id}: {each.maker} {each.product}".strip()))
         click.echo(f"#   Models: {', '.join(map(str, each.models))}")
         for name, value in each.readings.items():
-            said = f"is {value:g} %" if name == "charge" else f"feeds the site {value:,.0f} W"
-            click.echo(f"#   Now the {name} {said}.")
+            said = f"{value:g} %" if name == "charge" else f"{value:,.0f} W into the site"
+            click.echo(f"#   {name.title()} now: {said}")
         for note in each.notes:
             click.echo(f"#   {note}")
     click.echo("\n".join(fleet_lines(units)) or "# It has no power that edhost can read.")

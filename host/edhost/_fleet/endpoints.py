@@ -65,13 +65,13 @@ def read_input(fields: Fields, quantity: Quantity, kind: str = "", rating: float
         raise fields.error(cause, "fallback")
     deadband = fields.number("deadband", 0, minimum=0)
     fallback = fields.get("fallback")
-    spec = read_source(fields, Use(quantity, kind, rating))
+    spec = _read_source(fields, Use(quantity, _read_source, kind, rating))
     if fallback and not spec["min"] <= value_ticks(_within(fallback, quantity)) <= spec["max"]:
         raise fallback.error("must lie between the input's min and max")
     return spec | {"deadband": value_ticks(deadband)}
 
 
-def read_source(fields: Fields, use: Use) -> Spec:
+def _read_source(fields: Fields, use: Use) -> Spec:
     """What a part of a sum shares with a whole input."""
     driver = _INPUTS[fields.one_of(*_INPUTS)]
     assert driver.read_input

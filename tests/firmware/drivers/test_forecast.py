@@ -118,6 +118,9 @@ def test_a_spot_price_and_a_scheduled_fee_add_up_ahead_too():
         spot = price_at(MIDNIGHT_S + hour * HOUR_S, 3600)
         assert ahead(bus, hour) == pytest.approx(2 * (spot + fee))
     assert ahead(bus, 50) is None
+    tell(bus, b"unavailable")
+    assert problem(bus) == "input buy: part 1: a message was refused: it is not JSON"
+    assert source(bus).value is not None
 
 
 @pytest.mark.parametrize("stamp", [iso, lambda at_s: iso(at_s)[:19].replace("T", " ")])
@@ -125,7 +128,7 @@ def test_the_sun_slopes_between_its_points_and_is_nothing_at_night(stamp):
     bus = start("kind: solar, max: 8, available: {forecast: f, scale: 0.001, fallback: 1}")
     tell(bus, forecasts.forecast_solar(stamp))
     assert (problem(bus), bus.states["N"]["inputs"]) == ("", {"available": 0})
-    hours = {7.5: 0, 8.75: 2, 11.5: 5, 17: 0.5, 26: 0, 38: 6, 48: 0, 58: None}
+    hours = {-9: None, 7.5: 0, 8.75: 2, 11.5: 5, 17: 0.5, 26: 0, 38: 6, 48: 0, 58: None}
     assert {hour: ahead(bus, hour) for hour in hours} == hours
 
 

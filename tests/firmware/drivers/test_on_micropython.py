@@ -13,10 +13,10 @@ import edagent
 from edhost._fleet.configs import compile_configs
 from edhost._fleet.load import load_fleet
 from edhost._fleet.secrets import throwaway
-from tests.rigs import bus
+from tests.rigs import bus, forecasts
 from tests.rigs.board import interpreter
 from tests.rigs.meters import READINGS, REFUSALS, TASMOTA
-from tests.rigs.site import EXAMPLES
+from tests.rigs.site import EXAMPLES, configs_of, fleet_of
 
 # The WebAssembly build's collector frees the frames of running functions, so it runs between steps.
 MAIN = """
@@ -91,6 +91,30 @@ def steps():
         print(*line)
 """
 
+# A price that is a list plus a fee by the clock, and the sun, each in pieces as a board gets them.
+TARIFFS = """
+import json
+from bus import Bus
+
+def steps():
+    site = Bus(json.loads({configs!r}))
+    for name, payload in {payloads!r}:
+        node = site.nodes[name]
+        node.set_date({date_s}, 0)
+        node.receive(name, payload[:2048], True, 0)
+        for at in range(2048, len(payload), 512):
+            yield
+            node.more(name, at, payload[at : at + 512])
+    yield from site.steps(1)
+    for name in sorted(site.nodes):
+        node = site.nodes[name]
+        print(name, node.agent.setpoint, *node.problems().values())
+        for source in node.wiring.inputs.values():
+            for quarter in range(160):
+                yield
+                print(source.ahead({date_s} + 900 * quarter))
+"""
+
 
 @pytest.fixture(scope="module")
 def flash(tmp_path_factory):
@@ -134,3 +158,25 @@ def test_the_live_village_and_its_pwm_heater(flash, runtime):
     assert "heater 0 the output failed (OSError: no PWM); holding the fallback" in lines
     assert "battery 0 input soc: null; staying idle" in lines
     assert any(line.endswith('village/battery/set {"value": 25000}') for line in lines)
+
+
+@pytest.mark.parametrize("runtime", ["unix", "32-bit"])
+def test_schedules_and_forecasts(flash, runtime):
+    fee = "{schedule: {'00:00': 0.05, '07:00': 0.15, sun 03:00: 0.01}}"
+    fleet = fleet_of(
+        "grid: {kind: grid, import: 9, export: 9, sell: 0.001,"
+        f" buy: {{sum: [{{forecast: grid}}, {fee}], fallback: 0.3}}}}",
+        "sun: {kind: solar, max: 8, available: {forecast: sun, scale: 0.001, fallback: 0}}",
+        head="timezone: Europe/Berlin",
+    )
+    local = forecasts.forecast_solar(lambda at_s: forecasts.iso(at_s)[:19])
+    documents = {"grid": forecasts.nord_pool(900), "sun": local}
+    program = TARIFFS.format(
+        configs=json.dumps(configs_of(fleet)),
+        payloads=[(name, forecasts.encoded(documents[name])) for name in documents],
+        date_s=forecasts.MIDNIGHT_S + 10 * 3600,
+    )
+    lines = run(runtime, flash, program)
+    assert lines == run("cpython", flash, program)
+    assert {"sun 4000000", "grid -4000000"} <= set(lines)
+    assert lines.count("None") == 8  # both lists end an hour before the last that is asked for

@@ -240,6 +240,23 @@ def test_a_battery_in_model_124_is_held_between_two_limits_that_never_cross():
     assert inverter.writes.count(("ChaGriSet", 1)) == 1
 
 
+@pytest.mark.parametrize(
+    ("point", "problem"), [("WMaxLimPct_WinTms", ""), ("WMaxLimPctEnaRvrt", "the inverter refused")]
+)
+def test_of_the_optional_settings_only_the_fallback_must_be_taken(point, problem):
+    controls = {704: CONTROLS_704} if problem else {123: CONTROLS_123}
+    with Inverter({121: RATING_121, **controls}) as inverter:
+        inverter.forbids = lambda name, _: name == point
+        assert command(control(inverter), 2).partition(" W")[0] == problem
+
+
+def test_a_hybrids_limit_allows_for_its_battery_so_that_the_panels_make_what_they_are_told():
+    with makes.fronius_gen24() as inverter:  # whose battery takes 1 kW
+        output = control(inverter, meter=f"sunspec: {inverter.place}")
+        for kilowatts, share in (3, 2500), (0.5, 0), (LIMITS.maximum / KW, 10000):
+            assert (command(output, kilowatts), inverter[123, "WMaxLimPct"]) == ("", share)
+
+
 def test_a_model_may_be_named_for_an_output():
     with Inverter({704: CONTROLS_704, 124: STORAGE_124}) as inverter:
         assert command(control(inverter, "setpoint, model: 124"), 1) == ""

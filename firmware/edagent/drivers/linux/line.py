@@ -102,23 +102,23 @@ class PolledInput(Input):
 
 
 class QueuedOutput(Output):
-    """Calls `send` with each power, which counts in steps that are a share of the fleet's unit."""
+    """Calls `send` with each power and its limits."""
 
-    def __init__(self, line: Line, send: Callable[[Steps], None]) -> None:
+    def __init__(self, line: Line, send: Callable[[int, Curve], None]) -> None:
         self._line, self._send = line, send
 
     def write(self, power: int, limits: Curve) -> None:
-        self._submit(in_steps(power, limits))
+        self._submit(power, limits)
 
     def stop(self, power: int, limits: Curve) -> None:
-        self._submit(in_steps(power, limits)).wait(_STOP_WAIT_S)
+        self._submit(power, limits).wait(_STOP_WAIT_S)
 
-    def _submit(self, steps: Steps) -> threading.Event:
+    def _submit(self, power: int, limits: Curve) -> threading.Event:
         done = threading.Event()
 
         def job() -> None:
             try:
-                self._send(steps)
+                self._send(power, limits)
                 self.problem = ""
             except Exception as error:
                 self.problem = _words(error)
@@ -148,8 +148,11 @@ class Wear:
         return setting in self._times_s
 
 
-def in_steps(power: int, limits: Curve) -> Steps:
-    return lambda step: rounded(power, limits, step.denominator, POWER_TICKS * step.numerator)
+def in_steps(power: int, limits: Curve, scale: int = 1) -> Steps:
+    """For a step that is measured in `1 / scale` of the fleet's unit."""
+    return lambda step: rounded(
+        power, limits, scale * step.denominator, POWER_TICKS * step.numerator
+    )
 
 
 def _words(error: Exception) -> str:

@@ -16,10 +16,8 @@ _CAUSES = {
     1: "it lacks that function",
     2: "it has no such register",
     3: "it does not take that value",
-    6: "it is busy",
-    10: "it has no such unit",
-    11: "that unit does not answer",
 }
+_NOT_NOW = (5, 6, 10, 11)  # it is busy, or a gateway whose unit does not answer
 
 
 class DeviceError(Exception):
@@ -27,7 +25,7 @@ class DeviceError(Exception):
 
 
 class Refused(DeviceError):
-    """The device answered with a Modbus exception."""
+    """The device will not do that, now or later."""
 
 
 class Silent(DeviceError):
@@ -92,6 +90,8 @@ class Client:
                 time.sleep(random.uniform(0.02, 0.2))
         if reply[0] == request[0]:
             return reply
+        if reply[1] in _NOT_NOW:
+            raise Silent(f"no answer from unit {unit}")
         verb = "read" if request[0] in (HOLDING, INPUT) else "write"
         address = int.from_bytes(request[1:3], "big")
         cause = _CAUSES.get(reply[1], f"exception {reply[1]}")

@@ -9,8 +9,9 @@ from fractions import Fraction
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from edagent.core.curve import Curve
 from edagent.device.shape import VALUE_TICKS
-from edagent.drivers.linux.line import Line, PolledInput, QueuedOutput, Steps, Wear
+from edagent.drivers.linux.line import Line, PolledInput, QueuedOutput, Wear, in_steps
 from edagent.drivers.linux.modbus import HOLDING, INPUT, Client, DeviceError, Refused
 
 if TYPE_CHECKING:
@@ -44,8 +45,8 @@ def make_output(spec: dict[str, Any], wiring: Wiring) -> QueuedOutput:
     parts = _FLOAT_STEPS if spec["type"].startswith("float") else 1
     step = Fraction(VALUE_TICKS, spec["scale"] * parts)
 
-    def send(power: Steps) -> None:
-        count = power(abs(step)) * (1 if step > 0 else -1)
+    def send(power: int, limits: Curve) -> None:
+        count = in_steps(power, limits)(abs(step)) * (1 if step > 0 else -1)
         for setting, value in setup:
             setting.keep(value, wear)
         target.write(count / parts if parts > 1 else count)

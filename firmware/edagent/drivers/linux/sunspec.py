@@ -5,6 +5,7 @@ from __future__ import annotations
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from edagent.core.curve import Curve
 from edagent.drivers.linux import sunspec_readings as readings
 from edagent.drivers.linux.line import Line, PolledInput, QueuedOutput, Steps, in_steps
 from edagent.drivers.linux.sunspec_controls import Commander, find_control
@@ -41,19 +42,28 @@ def make_input(spec: dict[str, Any], wiring: Wiring) -> PolledInput:
 def make_output(spec: dict[str, Any], wiring: Wiring) -> QueuedOutput:
     line, device = _connect(spec, wiring)
     config = wiring.config
-
-    def in_watts(power: Steps) -> Steps:
-        return lambda step_w: power(step_w / WATTS_IN[config["unit"]])
-
-    fallback = in_watts(in_steps(*wiring.parting))
+    watts_in_unit = WATTS_IN[config["unit"]]
+    fallback = in_steps(*wiring.parting, watts_in_unit)
     revert_s = config["timing"]["valid_ms"] // 1000
     commander = Commander(device, fallback, revert_s, "own_timeout" in spec)
+    meter = config["devices"]["inputs"].get("meter", {})
+    is_net = meter.get("role") == "source" and meter["sunspec"] == spec["sunspec"]
 
-    def send(power: Steps) -> None:
+    def send(power: int, limits: Curve) -> None:
+        steps = in_steps(power, limits, watts_in_unit)
         with device.scanned():
-            commander.send(find_control(device, spec["mode"], spec.get("control")), in_watts(power))
+            control = find_control(device, spec["mode"], spec.get("control"))
+            # A hybrid's limit is on its panels and its battery together, and the node's meter
+            # reads only the panels. So the battery's power is added to a limit that curtails.
+            if is_net and "model" not in meter and power < limits.maximum:
+                steps = _plus(steps, readings.battery_power(device) or Fraction(0))
+            commander.send(control, steps)
 
     return QueuedOutput(line, send)
+
+
+def _plus(steps: Steps, watts: Fraction) -> Steps:
+    return lambda step_w: steps(step_w) + watts // step_w
 
 
 def _connect(spec: dict[str, Any], wiring: Wiring) -> tuple[Line, Device]:

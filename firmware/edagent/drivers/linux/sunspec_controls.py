@@ -8,7 +8,7 @@ with each value.
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
@@ -79,9 +79,7 @@ class Commander:
                 "would stand; set a time-out on the inverter, then `own_timeout: true`"
             )
         extras, values, modes = self._points(control, power)
-        for name, held in device.raw(model, *extras).items():
-            if held not in (None, extras[name]):
-                self._wear.write(name, partial(device.write, model, name, extras[name]))
+        self._prepare(model, extras)
         for name, raw in (timer | values | modes).items():
             if name in values or not device.habits.wears:
                 device.write(model, name, raw)
@@ -116,6 +114,13 @@ class Commander:
             rates = dict(reversed(rates.items()))
         extras = {"InOutWRte_WinTms": 0} | ({"ChaGriSet": _ON} if share < 0 else {})
         return extras, rates, {"StorCtl_Mod": _BOTH_RATES}
+
+    def _prepare(self, model: int, extras: dict[str, int]) -> None:
+        """Write those that the inverter has and that differ. Only what it reverts to is vital."""
+        for name, held in self._device.raw(model, *extras).items():
+            if held not in (None, extras[name]):
+                with nullcontext() if name.endswith("Rvrt") else suppress(Refused):
+                    self._wear.write(name, partial(self._device.write, model, name, extras[name]))
 
     def _store(self, model: int, name: str, raw: int) -> None:
         """Write only if the inverter has another value, or once if it will not tell."""

@@ -97,8 +97,10 @@ class Missing(DeviceError):
 
 
 class Device:
-    def __init__(self, client: Client, unit: int) -> None:
-        self.client, self.unit = client, unit
+    """One that is silent at the usual base is tried at the others only if it is `expected`."""
+
+    def __init__(self, client: Client, unit: int, expected: bool = True) -> None:
+        self.client, self.unit, self._expected = client, unit, expected
         self.models: dict[int, tuple[int, int]] = {}  # the address and length of each
         self.maker = self.product = ""
         self.habits = Habits()
@@ -211,6 +213,8 @@ class Device:
             except Refused:
                 pass
             except Silent as silence:
+                if not self._expected:
+                    raise
                 silences.append(silence)
         if len(silences) == len(_BASES):
             raise silences[0]

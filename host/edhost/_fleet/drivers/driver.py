@@ -20,6 +20,8 @@ class Use:
     """What an input is for."""
 
     quantity: Quantity
+    read_part: "Callable[[Fields, Use], Spec]"
+    """Reads an input of any driver, for one that is made of others."""
     meter_of: str = ""
     """The kind of the node, if the input is its `meter`."""
     rating: float = 0

@@ -9,8 +9,6 @@ _MAX_PARTS = 12
 
 
 def _read_input(fields: Fields, use: Use) -> Spec:
-    from edhost._fleet.endpoints import read_source  # which reads a sum in its turn
-
     value = fields.require("sum")
     if use.within:
         raise value.error("a sum cannot be a part of another; list all the parts in one")
@@ -19,7 +17,7 @@ def _read_input(fields: Fields, use: Use) -> Spec:
     fields.flag("retained")  # its parts take this, if any is a topic
     use = replace(use, within=fields)
     parts = [item.fields("{topic: meter/import}") for item in value.items()]
-    return {"sum": [read_source(part, use) for part in parts]}
+    return {"sum": [use.read_part(part, use) for part in parts]}
 
 
 DRIVER = Driver("sum", read_input=_read_input)
