@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from edhost._errors import InputError
-from edhost._files import MAX_FILE_BYTES
 from edhost._fleet.model import Fleet
 from edhost._mosquitto.access import is_password_line_of
 
@@ -71,14 +70,10 @@ def _is_entry(line: str) -> bool:
 
 
 def _read(path: Path) -> tuple[bytes, list[str]]:
-    """Opened for writing, so that no file is changed unless both can be. Every byte is kept."""
-    try:
-        with path.open("r+b") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be added to: {error.strerror or error}") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise InputError(f"{path}: is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+    """Checked for writing, so that no file is changed unless both can be. Every byte is kept."""
+    if not (path.is_file() and os.access(path, os.R_OK | os.W_OK)):
+        raise InputError(f"{path}: must be the broker's own file, and one that you may write")
+    data = path.read_bytes()
     text = data.decode(errors="surrogateescape")
     return data, text.removesuffix("\n").split("\n") if text else []
 

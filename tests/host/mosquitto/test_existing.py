@@ -79,8 +79,8 @@ def test_forgetting_the_flags_later_cannot_stop_the_broker():
     [
         ((ACL, PASSWORDS), "home.acl:1: is not a line of a Mosquitto password file"),
         ((PASSWORDS, PASSWORDS), "passwd:1: is not a line of a Mosquitto ACL file"),
-        ((PASSWORDS, "absent"), "absent: cannot be added to: No such file"),
-        ((PASSWORDS, "."), ".: cannot be added to"),
+        ((PASSWORDS, "absent"), "absent: must be the broker's own file"),
+        ((PASSWORDS, "."), ".: must be the broker's own file"),
     ],
 )
 def test_a_wrong_file_changes_neither(files, cause):
