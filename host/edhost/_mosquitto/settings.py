@@ -4,12 +4,14 @@ import getpass
 from contextlib import suppress
 from pathlib import PurePath
 
+from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Broker, Fleet
 from edhost._mosquitto.certificates import parse_address
 
 HEADER = "# Written by `edhost broker-config`, which will overwrite any change."
 ADDITION = "# It adds to a broker that has a password file of its own."
 
+_FORECAST = "edagent.drivers.forecast"
 _NO_DELAY = [
     "# Without this, every hop of a dispatch waits some 40 ms for an acknowledgement.",
     "set_tcp_nodelay true",
@@ -67,7 +69,10 @@ def _limits(fleet: Fleet) -> list[str]:
 
 def _largest_packet(fleet: Fleet) -> int:
     """Room for a meter's longest message. A node's state and subscription grow with its links."""
-    return 2**16 + 128 * max(map(len, fleet.graph.values()))
+    nodes = fleet.nodes.values()
+    # A list of prices can be far longer, and a private node may read one.
+    lists = any(node.private or _FORECAST in needs(node.devices).modules for node in nodes)
+    return (2**18 if lists else 2**16) + 128 * max(map(len, fleet.graph.values()))
 
 
 def _listener(broker: Broker, home: PurePath) -> list[str]:

@@ -145,6 +145,15 @@ def test_a_private_nodes_topics_can_be_granted_without_its_coefficients(tmp_path
     assert any(line.startswith("max_packet_size") for line in lines("mosquitto.conf"))
 
 
+def test_a_forecast_is_granted_and_fits_in_a_packet(tmp_path):
+    grid = "kind: grid, buy: {forecast: nordpool, fallback: 1}, sell: 0, import: 1, export: 1"
+    write_fleet(tmp_path, FARM + f"  grid: {{{grid}}}")
+    edhost("broker-config")
+    assert "topic read nordpool" in entries_of("grid@farm")
+    (limit,) = (line.split()[1] for line in lines("mosquitto.conf") if "max_packet_size" in line)
+    assert int(limit) > 200_000
+
+
 def test_the_watcher_cannot_read_the_meter_of_a_node_that_shows_only_its_health(tmp_path):
     loads = (
         "  A: {kind: load, power: {topic: a, fallback: 1}}\n"
