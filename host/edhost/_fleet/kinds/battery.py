@@ -1,7 +1,8 @@
 """A battery, whose stored energy is worth more the less of it there is.
 
 With that worth `w` and one-way efficiency `e`, it charges below the price `w e`, discharges above
-`w / e` and rests between. It offers only power that it could keep up for `horizon_s`.
+`w / e` plus its wear, and rests between. It offers only power that it could keep up for
+`horizon_s`. With no prices it serves the site's own load. A plan replaces either worth.
 """
 
 import math
@@ -27,36 +28,41 @@ class Battery(LiveKind):
     efficiency: float
     """Of the round trip, lost in equal shares on the way in and on the way out."""
     reserve: float
-    price_empty: float
-    price_full: float
+    price_empty: float | None
+    price_full: float | None
     soc: float | None
     """None while it is unknown, and then the battery is idle."""
     horizon_s: float = 0
     """How long after `soc` was measured a setpoint made from it may still be in force."""
+    wear: float = 0
+    """The cost of each kWh that it delivers."""
+    own_use: tuple[float, float] = (0.001, 0.002)
+    """With no prices, its bid and its ask. The loader sets them from the fleet's prices."""
 
     EXAMPLES: ClassVar[list[str]] = [
-        "capacity: 120, charge: 25, discharge: 25, efficiency: 90%, reserve: 20%, soc: 65%, "
-        "price_empty: 0.36, price_full: 0.08"
+        "capacity: 120, charge: 25, discharge: 25, efficiency: 90%, reserve: 20%, soc: 65%"
     ]
     LIVE: ClassVar[dict[str, Quantity]] = {"soc": CHARGE}
 
     @classmethod
     def read(cls, fields: Fields) -> "Battery":
+        has_prices = "price_empty" in fields or "price_full" in fields
         battery = cls(
             capacity=fields.number("capacity", minimum=1e-6),
             charge=fields.number("charge", minimum=0, maximum=MAX_POWER),
             discharge=fields.number("discharge", minimum=0, maximum=MAX_POWER),
             efficiency=_per_cent(fields, "efficiency", 90, 100),
             reserve=_per_cent(fields, "reserve", 0, 99),
-            price_empty=fields.number("price_empty", minimum=0),
-            price_full=fields.number("price_full", minimum=0),
+            price_empty=fields.number("price_empty", minimum=0) if has_prices else None,
+            price_full=fields.number("price_full", minimum=0) if has_prices else None,
             soc=_read_soc(fields),
+            wear=fields.number("wear", 0, minimum=0, maximum=MAX_PRICE),
         )
         if battery.efficiency <= 1:
             raise fields.error("is in per cent, and must be above 1", "efficiency")
-        if battery.price_full > battery.price_empty:
+        if (battery.price_full or 0) > (battery.price_empty or 0):
             raise fields.error("must not be above price_empty", "price_full")
-        if battery.price_empty / battery.one_way > MAX_PRICE:
+        if battery.prices(0)[1] > MAX_PRICE:
             raise fields.error("is too high; use a larger unit of money", "price_empty")
         if fields.number("fallback", 0):
             cause = "a battery's fallback is 0: any other would in time empty or overfill it"
@@ -67,10 +73,22 @@ class Battery(LiveKind):
     def one_way(self) -> float:
         return math.sqrt(self.efficiency / 100)
 
+    @property
+    def least_worth(self) -> float:
+        """Of a stored kWh, when the battery is full."""
+        return self.prices(1)[0] / self.one_way
+
+    def prices(self, fullness: float) -> tuple[float, float]:
+        """Its bid and its ask, from 0 at its reserve to 1 when it is full."""
+        if self.price_empty is None or self.price_full is None:
+            return self.own_use
+        worth = fullness * self.price_full + (1 - fullness) * self.price_empty
+        return worth * self.one_way, worth * (1 / self.one_way) + self.wear
+
     def shape(self) -> Shape:
-        def price(factor: float, ticks_above: int) -> Coordinate:
-            ends = (self.reserve, self.price_empty), (100, self.price_full)
-            return following("soc", *((x, price_ticks(y * factor) + ticks_above) for x, y in ends))
+        def price(side: int, ticks_above: int) -> Coordinate:
+            ends = (self.reserve, self.prices(0)[side]), (100, self.prices(1)[side])
+            return following("soc", *((x, price_ticks(y) + ticks_above) for x, y in ends))
 
         def taper(stored_power: float) -> float:
             """The per cent of capacity that this power moves within the horizon."""
@@ -80,10 +98,10 @@ class Battery(LiveKind):
         nearly_full = 100 - taper(self.charge * self.one_way)
         nearly_empty = self.reserve + taper(self.discharge / self.one_way)
         return [
-            (price(self.one_way, 0), following("soc", (nearly_full, low), (100, 0))),
-            (price(self.one_way, 1), 0),
-            (price(1 / self.one_way, 0), 0),
-            (price(1 / self.one_way, 1), following("soc", (self.reserve, 0), (nearly_empty, high))),
+            (price(0, 0), following("soc", (nearly_full, low), (100, 0))),
+            (price(0, 1), 0),
+            (price(1, 0), 0),
+            (price(1, 1), following("soc", (self.reserve, 0), (nearly_empty, high))),
         ]
 
     def offer(self) -> Offer:
@@ -97,9 +115,8 @@ class Battery(LiveKind):
             charge = min(charge, room * power_per_point / self.one_way)
             discharge = min(discharge, usable * power_per_point * self.one_way)
         emptiness = min(1, room / (100 - self.reserve))
-        worth = self.price_full + emptiness * (self.price_empty - self.price_full)
         # To the tick, or float noise would part it from a unit that it is tied with.
-        bid, ask = round(worth * self.one_way, 9), round(worth / self.one_way, 9)
+        bid, ask = (round(price, 9) for price in self.prices(1 - emptiness))
         segments = Segment(charge, bid, bid), Segment(discharge, ask, ask)
         # No money changes hands, so this is welfare and not cost.
         return Offer(-charge, tuple(s for s in segments if s.width), -charge * bid, is_utility=True)
