@@ -1,14 +1,17 @@
 """`edhost status` and `edhost watch` beside real agents on a real Mosquitto."""
 
+import csv
 import json
 import os
 import pty
+import re
 import select
 import signal
 import subprocess
 import sys
 import termios
 from types import SimpleNamespace
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 from click.testing import CliRunner
@@ -131,6 +134,31 @@ def test_watch_logs_and_records_a_failure(farm, tmp_path):
     assert path.read_bytes() == before
     removal = edhost("watch", farm.path, "--remove-home-assistant")
     assert removal.stdout == "Removed 21 Home Assistant configs\n"
+
+
+def test_watch_serves_the_page_and_a_killed_recording_makes_a_report(farm, tmp_path):
+    path = tmp_path / "run.jsonl.gz"
+    with Process(watch_command(farm, "--web", "0", "--record", path), tmp_path / "log") as watch:
+        watch.wait_for_output("G1: running: the price covers its cost")
+        url = re.search(r"http://127\.0\.0\.1:\d+/", watch.output)[0]
+
+        def shown():
+            with build_opener(ProxyHandler({})).open(f"{url}now") as response:
+                now = json.load(response)
+            return now if now["healthy"] else None
+
+        now = wait_until(shown, "a healthy page")
+        assert [(flow["name"], flow["words"]) for flow in now["flows"]] == [
+            ("G1", "20.0 kW"),
+            ("L1", "30.0 kW"),
+        ]
+        assert now["today"]["note"] == "No counters from G2."
+        wait_until(lambda: (read_recording(path).end_s() or 0) > 2, "a batch on the disk")
+    assert edhost("report", farm.path, str(path), "--csv", tmp_path / "day.csv").exit_code == 0
+    rows = {row["node"]: row for row in csv.DictReader((tmp_path / "day.csv").open())}
+    made, earned = float(rows["G1"]["energy_out (kWh)"]), float(rows["G1"]["earned"])
+    assert (made > 0.005, earned / made) == (True, pytest.approx(10, abs=0.01))
+    assert "G2" not in rows
 
 
 def test_watch_draws_on_a_terminal_and_leaves_it_as_it_was(farm):

@@ -26,7 +26,8 @@ def cost_terms(node: Node) -> list[Any]:
 
 
 def _pieces(offer: Offer) -> list[list[int]]:
-    pieces, power = [], offer.minimum
+    pieces: list[list[int]] = []
+    power = offer.minimum
     for width, first, last in offer.segments or [Segment(1, 0, 0)]:
         c = (last - first) / width / 2
         b = first - 2 * c * power

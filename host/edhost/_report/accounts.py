@@ -25,7 +25,7 @@ class Payment(NamedTuple):
 
 def known(series: Sequence[float | None]) -> NDArray[np.float64]:
     """The value during each interval of a timeline, or 0 where it is not known."""
-    return np.nan_to_num(np.array(series[:-1], dtype=float))
+    return np.array([value or 0.0 for value in series[:-1]], dtype=float)
 
 
 def count(timeline: Timeline) -> dict[str, Account]:

@@ -1,7 +1,7 @@
 """The page of `edhost report`."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 
 from edhost._files import write_atomically
@@ -28,7 +28,7 @@ def write_report(
     """A recording holds no coefficients, so the saving and the central solver need the `fleet`."""
     roster, run = recording.roster, replay(recording)
     unpriced = _why_unpriced(recording, fleet)
-    day = _day(recording, run, None if unpriced else fleet, fleet)
+    day = _day(recording, run, fleet, can_compare=not unpriced)
     page = Page(f"Fleet {roster.name}, recorded")
     start, end = (_local(recording, time_s) for time_s in (0, run.last.time_s))
     page.note(f"From {start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S %Z}.")
@@ -59,8 +59,7 @@ def write_report(
         write_atomically(csv_path, day.csv())
 
 
-def _day(recording: Recording, run: Replay, whole: Fleet | None, fleet: Fleet | None) -> Day:
-    """`whole` is `fleet` if that has the coefficients of all nodes, and all give their power."""
+def _day(recording: Recording, run: Replay, fleet: Fleet | None, can_compare: bool) -> Day:
     roster, timeline = recording.roster, run.timeline
     if fleet and not _is_another(fleet, recording.roster):
         timeline = with_tariffs(replace(timeline, costs=costs(timeline, fleet)), fleet)
@@ -68,16 +67,18 @@ def _day(recording: Recording, run: Replay, whole: Fleet | None, fleet: Fleet | 
     for node, counted in run.counted.items():
         cost = timeline.costs.get(node) if counted.cost is None else counted.cost
         accounts[node] = replace(counted, cost=cost)
-    midnight = _local(recording, 0).replace(hour=0, minute=0, second=0, microsecond=0, tzinfo=None)
+    midnight = datetime.combine(_local(recording, 0).date(), time())
+
+    def local_s(time_s: float) -> float:
+        return (_local(recording, time_s).replace(tzinfo=None) - midnight).total_seconds()
+
     return Day(
         timeline=timeline,
         kinds={node: member.kind for node, member in roster.nodes.items()},
         unit=roster.unit,
-        local_s=lambda at_s: (
-            _local(recording, at_s).replace(tzinfo=None) - midnight
-        ).total_seconds(),
+        local_s=local_s,
         accounts=with_rest(accounts),
-        saving=whole and saving(timeline, whole),
+        saving=saving(timeline, fleet) if fleet and can_compare else None,
     )
 
 

@@ -70,8 +70,8 @@ def _sample(timeline: Timeline, condition: Condition) -> None:
     timeline.prices.append(condition.dispatch.price if condition.dispatch else None)
     for node in condition.roster.nodes:
         state = condition.sightings[node].current
-        timeline.setpoints[node].append(state and state.setpoint)
-        timeline.delivered[node].append(state and state.power)
+        timeline.setpoints[node].append(state.setpoint if state else None)
+        timeline.delivered[node].append(state.power if state else None)
         values = state.inputs if state else {}
         if node in timeline.charges:
             timeline.charges[node].append(values.get("soc"))

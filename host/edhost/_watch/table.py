@@ -1,5 +1,6 @@
 """A row for each node. No column's width depends on what the nodes say, so nothing jumps."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from rich.text import Text
@@ -61,27 +62,36 @@ def at_fault(condition: Condition) -> list[str]:
     return [node for problem in condition.problems if problem.is_fault for node in problem.nodes]
 
 
-def lines_per_node(condition: Condition, width: int) -> int:
-    """At most. Where a reason does not fit beside the figures, it goes below them."""
-    return 2 if condition.reasons and not _Layout(condition, width).fits_reasons else 1
-
-
 def table(condition: Condition, nodes: Sequence[str], width: int) -> list[Text]:
     """A heading and the rows of `nodes`. No figure is shortened to fit."""
     layout, red = _Layout(condition, width), set(at_fault(condition))
+    rows = {node: layout.row(node, _cells(condition, node)) for node in nodes}
     heading = layout.row("node", {name: name for name in _COLUMNS})
-    has_column = layout.fits_reasons and condition.reasons
-    lines = [Text(f"{heading} reason" if has_column else heading.rstrip(), "bold")]
-    for node in nodes:
-        row, style = layout.row(node, _cells(condition, node)), "red" if node in red else ""
-        reason, state = condition.reasons.get(node), condition.sightings[node].current
-        words = "; ".join([reason, *details(state)]) if reason and state else ""
-        if has_column:
-            row, words = _cut(f"{row} {words}", width), ""
-        lines.append(Text(row.rstrip(), style))
-        if words:
-            lines.append(Text(_cut(f"  {words}", width), "dim"))
+    if layout.fits_reasons and condition.reasons:
+        heading += " reason"
+        rows = {node: _cut(f"{row} {_why(condition, node)}", width) for node, row in rows.items()}
+    lines = [Text(row.rstrip(), "red" if node in red else "") for node, row in rows.items()]
+    return [Text(heading.rstrip(), "bold"), *lines]
+
+
+def reason_lines(condition: Condition, width: int, most: int) -> list[Text]:
+    """For a table that has no room for them. Nodes that have the same reason share a line."""
+    sharing = defaultdict(list)
+    for node in () if _Layout(condition, width).fits_reasons else condition.reasons:
+        sharing[_why(condition, node)].append(node)
+    lines = [Text(_cut(f"{_few(nodes)}: {words}", width)) for words, nodes in sharing.items()]
+    if len(lines) > most:
+        lines[most - 1 :] = [Text("... a wider terminal shows every node's reason", "dim")]
     return lines
+
+
+def _few(nodes: list[str]) -> str:
+    return ", ".join(nodes) if len(nodes) <= 3 else f"{nodes[0]} and {len(nodes) - 1:,} more"
+
+
+def _why(condition: Condition, node: str) -> str:
+    reason, state = condition.reasons.get(node), condition.sightings[node].current
+    return "; ".join([reason, *details(state)]) if reason and state else ""
 
 
 def _cells(condition: Condition, node: str) -> dict[str, str]:

@@ -7,16 +7,22 @@ from rich.text import Text
 
 from edhost._watch.condition import Condition
 from edhost._watch.problems import Problem
-from edhost._watch.table import lines_per_node, ranked, table
+from edhost._watch.table import ranked, reason_lines, table
 from edhost._words import amount, counted, duration
 
 _PROBLEMS_PER_KEY = 4
+_MOST_REASONS = 12
 
 
 def report(condition: Condition, width: int, height: int | None = None) -> list[Text]:
     """The summary, the problems and every node. What would scroll out of `height` is repeated."""
     top = [*_summary(condition, width), *_problem_lines(condition, width)]
-    lines = [*top, Text(), *table(condition, ranked(condition), width)]
+    lines = [
+        *top,
+        *_reasons(condition, width, _MOST_REASONS),
+        Text(),
+        *table(condition, ranked(condition), width),
+    ]
     return [*lines, Text(), *top] if height and len(lines) >= height else lines
 
 
@@ -25,10 +31,10 @@ def screen(condition: Condition, width: int, height: int, page: int, url: str = 
     summary, problems = _summary(condition, width), _problem_lines(condition, width)
     if len(problems) > (room := max(2, (height - len(summary)) // 2)):
         problems[room - 1 :] = [Text("  ... edhost status lists the rest", "dim")]
-    lines = [*summary, *problems, Text()]
+    room = min(_MOST_REASONS, (height - len(summary) - len(problems) - 4) // 2)
+    lines = [*summary, *problems, *_reasons(condition, width, room), Text()]
     nodes = ranked(condition)
-    room = height - len(lines) - 2  # for the heading and the footer
-    per_page = max(1, room // lines_per_node(condition, width))
+    per_page = max(1, height - len(lines) - 2)  # for the heading and the footer
     starts = range(0, len(nodes), per_page)
     start = starts[page % len(starts)]
     shown = nodes[start : start + per_page]
@@ -87,6 +93,11 @@ def _problem_lines(condition: Condition, width: int) -> list[Text]:
             rest = f"  and {len(more):,} more like that; edhost status --json lists them"
             lines += _wrapped(rest, width, "dim")
     return lines
+
+
+def _reasons(condition: Condition, width: int, most: int) -> list[Text]:
+    lines = reason_lines(condition, width, most) if most > 1 else []
+    return [Text(), *lines] if lines else []
 
 
 def marked(problem: Problem) -> str:

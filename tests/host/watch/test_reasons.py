@@ -52,24 +52,25 @@ def test_other_reasons(node, changes, words):
     assert farm.condition.reasons[node] == words
 
 
-def test_status_shows_delivered_beside_commanded_power_and_the_reasons_below():
+def test_status_shows_delivered_beside_commanded_power_and_the_reasons():
     farm = metered_farm()
     problems = {"delivery": "the device does not deliver what it is told"}
     farm.state("battery", delivered=3, problems=problems, facts={"signal_dbm": -67})
     assert not farm.condition.healthy
     assert lines(farm, 80)[1] == "supply 38.000 kW, demand 11.000 kW, unmetered load 27.000 kW"
-    assert lines(farm, 80)[4:9] == [
+    assert lines(farm, 80)[4:14] == [
         "! battery: the device does not deliver what it is told",
+        "",
+        "grid: importing: at its import limit; buy 0.4",
+        "roof: producing: all that the sun gives",
+        "battery: discharging: at its limit; charge 32 %; signal -67 dBm",
+        "diesel: running: the grid is at its import limit",
+        "car: running: at its limit",
         "",
         "node     status   command delivered      min      max links  dispatch config",
         "battery  online     7.000     3.000  -15.000    7.000   2/2  1s ago   ok",
-        "  discharging: at its limit; charge 32 %; signal -67 dBm",
     ]
-    assert lines(farm, 160)[-2].endswith(
-        "0.1.0    ok      running: the grid is at its import limit".replace(
-            "0.1.0", farm.roster.firmware
-        )
-    )
+    assert lines(farm, 160)[-2].endswith(" ok      running: the grid is at its import limit")
 
 
 @pytest.mark.parametrize("width", [80, 160])
