@@ -42,6 +42,7 @@ class Inverter:
         self.writes, self.functions = [], set()
         self.ignored, self.unreadable, self.lacks = set(), set(), set()
         self.forbids = lambda name, value: False
+        self.on_write = lambda: None
         self.plain = {}
         self.beside = []
         self._base = base
@@ -133,6 +134,7 @@ class Inverter:
                 self.writes.append((name, value))
                 if name not in self.ignored:
                     self[key] = value
+                    self.on_write()
         return None
 
     def _on_plain(self, address, count, served, written):

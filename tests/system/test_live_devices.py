@@ -1,7 +1,10 @@
 """Meters and devices on real agents, through a Mosquitto that `edhost broker-config` set up."""
 
 import json
+import time
 from contextlib import ExitStack
+from datetime import datetime, timedelta
+from zoneinfo import ZoneInfo
 
 import pytest
 
@@ -10,8 +13,9 @@ from edhost._fleet.load import load_fleet
 from edhost._fleet.secrets import ensure_secrets
 from edhost._mosquitto.configuration import write_configuration
 from edhost._run.micropython import processes
+from tests.rigs import forecasts, makes
 from tests.rigs.board import interpreter
-from tests.rigs.inverter import Inverter
+from tests.rigs.inverter import Inverter, OneAtATime
 from tests.rigs.mosquitto import Mosquitto, Observer, free_port
 from tests.rigs.processes import Agents, wait_until
 from tests.rigs.site import configs_of, fleet_of
@@ -123,3 +127,65 @@ def test_a_sunspec_meter_sets_a_sunspec_limit_and_a_stopped_agent_leaves_its_fal
             assert (inverter[123, "WMaxLimPct_RvrtTms"], inverter[123, "WMaxLim_Ena"]) == (30, 1)
             assert agents["pv"].terminate() == 0
             assert inverter[123, "WMaxLimPct"] == 10
+
+
+@pytest.mark.parametrize("runtime", ["cpython", "micropython"])
+def test_a_long_retained_list_and_a_schedule_in_local_time_set_the_price(tmp_path, runtime):
+    zone = "Asia/Kathmandu"
+    start, end = (datetime.now(ZoneInfo(zone)) + timedelta(hours=hours) for hours in (-1, 1))
+    fee = f"{{schedule: {{'{start:%H:%M}': 0.02, '{end:%H:%M}': 0.5}}}}"
+    first_s = int(time.time()) - 86400
+    rates = [
+        {"start": forecasts.iso(at_s), "end": forecasts.iso(at_s + 900), "value": 0.05}
+        for at_s in range(first_s, first_s + 3 * 86400, 900)
+    ]
+    with ExitStack() as stack:
+        broker = stack.enter_context(Mosquitto(tmp_path))
+        observer = stack.enter_context(Observer(broker, ["ed/#"]))
+        observer.publish("prices", json.dumps({"raw_today": rates}), True)
+        fleet = fleet_of(
+            f"grid: {{kind: grid, import: 9, buy: {{sum: [{{forecast: prices}}, {fee}], fallback: 1}}}}",
+            "house: {kind: load, power: 2, via: grid}",
+            head=f"brokers: [{broker.url}]\ntimezone: {zone}",
+        )
+        if runtime == "cpython":
+            stack.enter_context(Agents(tmp_path / "agents", configs_of(fleet)))
+        else:
+            interpreter()
+            stack.enter_context(processes(configs_of(fleet)))
+        observer.wait_for_state(
+            "house", lambda state: (state["dispatch"] or {}).get("price") == pytest.approx(0.07)
+        )
+        observer.wait_for_state("grid", lambda state: state["inputs"] and not state["problems"])
+
+
+def test_three_processes_run_a_hybrid_inverter_that_serves_one_connection(tmp_path):
+    """The panels make 4 kW. The battery should take or give what the house leaves or lacks."""
+    with Mosquitto(tmp_path) as broker, makes.fronius_gen24() as hybrid, OneAtATime(hybrid) as gate:
+        place = f"sunspec: '127.0.0.1:{gate.port}'"
+        fleet = fleet_of(
+            f"grid: {{kind: grid, buy: 0.3, import: 15, meter: {{{place}, unit_id: 200}}}}",
+            f"roof: {{kind: solar, max: 8, meter: {{{place}}}, output: {{{place}, mode: limit}}}}",
+            "battery: {kind: battery, capacity: 100, charge: 5, discharge: 5, price_empty: 0.2,"
+            f" price_full: 0.1, soc: {{{place}}}, meter: {{{place}}},"
+            f" output: {{{place}, mode: setpoint}}}}",
+            head=f"brokers: [{broker.url}]\ntiming: {{period: 2, settle: 4, timeout: 30}}",
+        )
+        meter, house_w = hybrid.beside[0], 3000
+
+        def flow():
+            battery_w = hybrid[124, "OutWRte"] // 2 if hybrid[124, "StorCtl_Mod"] else 0
+            hybrid[160, "DCW2"], hybrid[160, "DCW3"] = (
+                max(0, -10 * battery_w),
+                max(0, 10 * battery_w),
+            )
+            output_w = min(4000 + battery_w, 0.8 * hybrid[123, "WMaxLimPct"])
+            hybrid[113, "W"], meter[213, "W"] = output_w, house_w - output_w
+            return battery_w, house_w - output_w
+
+        hybrid.on_write = flow
+        flow()
+        with Agents(tmp_path / "agents", configs_of(fleet)):
+            wait_until(lambda: flow() == pytest.approx((-1000, 0), abs=50), "a charge of 1 kW")
+            house_w = 6000
+            wait_until(lambda: flow() == pytest.approx((2000, 0), abs=50), "a discharge of 2 kW")

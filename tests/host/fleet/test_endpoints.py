@@ -87,7 +87,8 @@ def test_a_bad_input(settings, words):
         (f"{GENERATOR}, board: esp32, output: {{sunspec: h, mode: limit}}", "needs a linux board"),
         (f"{GENERATOR}, board: esp32, output: {{{REGISTER}}}", "Modbus needs a linux board"),
         (
-            f"{GENERATOR}, output: {{{REGISTER}, setup: [{{address: 2, type: uint16, value: -1}}]}}",
+            f"{GENERATOR}, output: {{{REGISTER},"
+            " setup: [{address: 2, type: uint16, value: -1}]}",
             "does not fit",
         ),
         (
