@@ -89,6 +89,6 @@ def result_of(fleet: Fleet, reports: dict[str, Report]) -> Result:
     if None in setpoints.values() and dispatch.imbalance is not None:
         return replace(result, imbalance=dispatch.imbalance)
     held = any(report.held for report in reports.values())
-    if held or any(has_live_curve(node) for node in fleet.nodes.values()):
+    if held or fleet.plan or any(has_live_curve(node) for node in fleet.nodes.values()):
         return replace(result, cost=None, welfare=None, max_error=None)
     return unless_disputed(fleet, result)
