@@ -33,7 +33,10 @@ _CASES: dict[str, tuple[str, Callable[[], str]]] = {
         lambda: json.dumps({"nodes": {f"G{number}": _FIELDS for number in _MANY}}, indent=1),
     ),
     "fleet: listed links": ("boards.yaml", lambda: _FLEET + "links:\n" + "- [G1, G2]\n" * 200_001),
-    "fleet: complete links": ("boards.yaml", lambda: "links: complete\n" + _nodes(f" {_NODE}", 700)),
+    "fleet: complete links": (
+        "boards.yaml",
+        lambda: "links: complete\n" + _nodes(f" {_NODE}", 700),
+    ),
     "fleet: values": ("boards.yaml", lambda: _nodes(f" [{'1, ' * 20}1]", 150_000)),
     "fleet: values, as blocks": ("boards.yaml", lambda: _nodes("\n  - 1" * 20, 150_000)),
     "scenario: events": ("day.yaml", lambda: "events:\n" + "- {at: 1, reboot: G1}\n" * 10_001),

@@ -67,6 +67,6 @@ def _long_block(bare: str, lead: str) -> int | None:
     start = 0
     for end, after in [*(found.span() for found in ends), (len(bare), 0)]:
         if end - start > 2 * MAX_ENTRIES and len(entry.findall(bare, start, end)) > MAX_ENTRIES:
-            return start
+            return next(entry.finditer(bare, start)).start()
         start = after
     return None

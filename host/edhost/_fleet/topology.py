@@ -35,6 +35,33 @@ def auto(peers: Sequence[str]) -> tuple[Link, ...]:
     return tidy(ring(_shuffled(peers, "1")) + ring(_shuffled(peers, "2")))
 
 
+def with_degree(peers: Sequence[str], degree: int) -> tuple[Link, ...]:
+    """`auto` with a ring for every two links, so that a degree of four is `auto` itself.
+
+    Rings share some links by chance, and an odd degree lacks half a ring. So the peers that are
+    short then link to each other, which leaves very few of them with less than `degree`.
+    """
+    if degree == 4:
+        return auto(peers)
+    if len(peers) <= degree + 1:
+        return complete(peers)
+    others: dict[str, set[str]] = {peer: set() for peer in peers}
+    for number in range(1, degree // 2 + 1):
+        for one, other in ring(_shuffled(peers, str(number))):
+            others[one].add(other)
+            others[other].add(one)
+    for level in range(min(map(len, others.values())), degree):  # those with the fewest go first
+        waiting: list[str] = []
+        for peer in _shuffled([p for p in peers if len(others[p]) <= level], f"+{level}"):
+            if partner := next((p for p in waiting if p not in others[peer]), None):
+                waiting.remove(partner)
+                others[peer].add(partner)
+                others[partner].add(peer)
+            else:
+                waiting.append(peer)
+    return tidy((peer, other) for peer in peers for other in others[peer])
+
+
 def _shuffled(peers: Sequence[str], salt: str) -> list[str]:
     return sorted(peers, key=lambda peer: hashlib.sha256(f"{salt}/{peer}".encode()).digest())
 

@@ -29,7 +29,8 @@ class Source(NamedTuple):
     secret: bool = False
 
     def error(self, line: int, cause: str) -> InputError:
-        return InputError(f"{self.name}:{line}: {cause}")
+        """Data that came from Python has no lines, and counts as line 0."""
+        return InputError(f"{self.name}:{line}: {cause}" if line else f"{self.name}: {cause}")
 
     def quote(self, text: str) -> str:
         if self.secret:
