@@ -64,6 +64,8 @@ class Balance(Meter):
             self._frozen_at = self._device.delivered
             self._unseen += 1
             self._unseen_power += abs(move)
+        if abs(move) <= self._noise + self._rating // 25:
+            return
         if now_ms - self._corrected_ms > _PAUSE * self._settle_ms:
             self._swings = 0
         elif move * self._last_move < 0:

@@ -6,6 +6,7 @@ that. The bound is kept until then, or a unit that shares the margin would be tr
 """
 
 from edagent.core.curve import POWER_LIMIT, POWER_TICKS, clip
+from edagent.core.dispatch import share
 from edagent.device.loop import Loop
 from edagent.device.shape import VALUE_TICKS, narrow
 
@@ -34,15 +35,18 @@ class Meter(Loop):
         super().narrow(curve, now_ms)
         self._curve = curve
         self._read()
-        return self._watch(curve, now_ms)
+        self._offer = self._watch(curve, now_ms)
+        return self._offer
 
     def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":
         super().obey(outcome, wanted, now_ms)
-        setpoint, slack = self._device.agent.setpoint, self._tolerance()
-        if wanted > setpoint >= self._high - slack:
-            return min(wanted, self._high + _PROBE * slack)
-        if wanted < setpoint <= self._low + slack:
-            return max(wanted, self._low - _PROBE * slack)
+        # By the price, since the bounds have moved with every reading since the setpoint was made.
+        offer, probe = self._offer, _PROBE * self._tolerance()
+        power = share(offer, *outcome.bracket) if outcome else offer.limit(wanted)
+        if wanted > self._high and power == offer.maximum:
+            return min(wanted, self._high + probe)
+        if wanted < self._low and power == offer.minimum:
+            return max(wanted, self._low - probe)
         return None
 
     def _read(self) -> None:
@@ -52,19 +56,18 @@ class Meter(Loop):
         if reading is None or (reading == last and source.taken_ms == last_ms):
             return
         self._taken_ms = source.taken_ms
-        # Noise is what close readings differ by, once a move has mostly shown.
-        quarter_ms = self._settle_ms // 4
-        is_still = min(last_ms, source.taken_ms - 2 * quarter_ms) >= self._moved_ms + quarter_ms
-        is_close = last is not None and source.taken_ms - last_ms <= self._settle_ms
-        if is_close and (is_still or not device.agent.dispatched):
-            self._changes = self._changes[1 - _NOISE_SAMPLES :] + [abs(reading - (last or 0))]
+        if last is not None and source.taken_ms - last_ms <= self._settle_ms:
+            # A reading that is near neither the last one nor the command is a change, or noise.
+            # Changes are rare, so the median is noise.
+            change = min(abs(reading - last), abs(reading - device.command))
+            self._changes = self._changes[1 - _NOISE_SAMPLES :] + [change]
         usual = sorted(self._changes + [0])[len(self._changes) // 2]
         deadband = source.config.get("deadband", 0) // _PER_TICK
-        self._noise = max(deadband, min(3 * usual, self._rating // 20), self._rating // 10_000)
+        self._noise = max(deadband, min(5 * usual, self._rating // 20), self._rating // 10_000)
         if last is None or not usual or abs(reading - self._mean) > self._noise:
             self._mean = reading
         else:
-            self._mean += (reading - self._mean) // (4 if is_still else 2)
+            self._mean += (reading - self._mean) // (4 if last_ms >= self._moved_ms + self._settle_ms else 2)
 
     def _is_fresh(self) -> bool:
         """Whether there is a reading, and it came well after the last move."""
