@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from edagent.device.ledger import Ledger
     from edagent.drivers.wiring import Wiring
     from edagent.outlook import Outlook
+    from edagent.planner import Planner
 
     Message = tuple[str, bytes, bool]  # topic, payload, retain
 
@@ -33,7 +34,9 @@ if TYPE_CHECKING:
         """What a port adds to a node, with topics of its own."""
 
         subscriptions: list[str]
-        deadline_ms: int
+
+        @property
+        def deadline_ms(self) -> int: ...
 
         def receive(self, topic: str, payload: bytes, retained: bool, now_ms: int) -> None: ...
 
@@ -49,6 +52,7 @@ _FRAMES_OF_LAG = 64  # how far one broker may trail another before its copies co
 class Node:
     device: "Device | None" = None
     wiring: "Wiring | None" = None
+    planner: "Planner | None" = None
     ledger: "Ledger | None" = None
     outlook: "Outlook | None" = None  # a plan's start, slot, powers and prices, for the state
     # Only the simulator sets these. The device's clock runs `skipped_ms` ahead of the links', and
@@ -171,6 +175,13 @@ class Node:
                 self.wiring.connect_output(self.device.parting())
                 self.subscriptions += self.wiring.subscriptions
                 self.max_payload_bytes = max(self.max_payload_bytes, self.wiring.max_payload_bytes)
+            if self.planner:
+                self.planner.adopt(now_ms)
+            elif "plan" in config:
+                from edagent.planner import Planner
+
+                self.planner = Planner(self, now_ms)
+                self.attach(self.planner)
         except (AttributeError, LookupError, TypeError, ValueError):
             from edagent.config import ConfigError  # a board has dropped it, to save heap
 
@@ -242,12 +253,16 @@ class Node:
         if not device:
             return
         device_ms = now_ms + self.skipped_ms
+        if self.planner:
+            self.planner.observe(device_ms)
         if wiring:
             wiring.read(device_ms)
         device.poll(device_ms, now_ms)
         while wiring and wiring.write(device.command, device.limits, device_ms) != device.is_faulty:
             device.is_faulty = not device.is_faulty
             device.poll(device_ms, now_ms)
+        if self.planner:
+            self.planner.schedule(device_ms)
         self._seen = (self.agent.revision, self.agent.heard)
 
     def stop(self, now_ms: int) -> None:

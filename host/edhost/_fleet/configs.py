@@ -10,6 +10,7 @@ from edhost._fleet.costs import cost_terms
 from edhost._fleet.devices import bare_devices
 from edhost._fleet.endpoints import needs
 from edhost._fleet.model import Broker, Fleet, Node
+from edhost._fleet.plan import plan_part
 from edhost._fleet.secrets import WATCHER, Secrets
 from edhost._fleet.ticks import power_ticks, price_ticks
 from edhost._fleet.timezone import zone_table
@@ -112,6 +113,8 @@ def _shared_part(fleet: Fleet, secrets: Secrets, node: Node) -> Config:
     }
     if fleet.site.is_needed:
         part["site"] = fleet.site.config(node.id, fleet.timing.settle_ms)
+    if fleet.plan:
+        part["plan"] = dict(vars(fleet.plan))  # so that a private node's digest covers it
     if zone := zone_table(fleet.timezone):
         part["zone"] = zone
     if is_microcontroller(node.board) and secrets.wifi:
@@ -131,6 +134,8 @@ def _own_part(fleet: Fleet, node: Node) -> Config:
             part["version"] = 2  # only where an agent for version 1 would misread the config
     elif fleet.site.is_needed:
         part["devices"] = bare_devices(kind)
+    if plan := plan_part(fleet, node):
+        part |= {"version": 2, "plan": plan}
     return part
 
 

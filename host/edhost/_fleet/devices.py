@@ -124,7 +124,8 @@ def has_live_curve(node: Node) -> bool:
     """If so the central solver cannot judge it: that knows only the fleet file's values."""
     devices = node.devices or {}
     has_start_time = "start_ms" in devices.get("switch", ())
-    return bool(devices.get("inputs") or "ramp" in devices or has_start_time)
+    is_task = node.kind_name == "task"
+    return bool(devices.get("inputs") or "ramp" in devices or has_start_time or is_task)
 
 
 def with_local_drivers(fleet: Fleet, configs: dict[str, Spec]) -> dict[str, Spec]:

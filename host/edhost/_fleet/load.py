@@ -11,9 +11,11 @@ from edhost._fleet.devices import check_outputs
 from edhost._fleet.document import MAX_ENTRIES, load_document, parse_document
 from edhost._fleet.entry import NODE_EXAMPLE, check_name, read_node, with_coefficients
 from edhost._fleet.guests import read_guests
+from edhost._fleet.horizon import read_horizon
 from edhost._fleet.lengths import length_ms
 from edhost._fleet.model import HOST_NAME, METHODS, Averaging, Broker, Fleet, Link, Node, Timing
 from edhost._fleet.owners import read_owners
+from edhost._fleet.plan import with_worths
 from edhost._fleet.site import check_site
 from edhost._fleet.timezone import read_timezone
 from edhost._fleet.values import Fields, Value, did_you_mean
@@ -68,7 +70,7 @@ def with_private(fleet: Fleet, path: str | PathLike[str]) -> Fleet:
             raise entry.error("the fleet file says that it `uses` a meter, and it has none")
     check_outputs(nodes.values(), entries.entries())
     _check_total_power(nodes, entries)
-    return replace(fleet, nodes=nodes)
+    return replace(fleet, nodes=with_worths(nodes))
 
 
 @collector_paused()
@@ -87,13 +89,15 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     brokers = _read_brokers(fields.get("brokers"))
     ntp = _read_host(fields.get("ntp"))
     timezone = read_timezone(fields.get("timezone"))
+    plan = read_horizon(fields.get("plan"))
     owners, guests = fields.get("owners"), fields.get("mosquitto")
     links, entries = fields.get("links"), fields.require("nodes", _NODES_ADVICE)
     fields.finish()
 
-    nodes = _read_nodes(entries, timing)
+    nodes = with_worths(_read_nodes(entries, timing))
     pairs = _read_links(links, nodes)
     fleet = Fleet(name, unit, method, averaging, timing, brokers, nodes, pairs, path, ntp)
+    fleet = replace(fleet, plan=plan)
     _check_graph(fleet, entries.entries())
     check_site(fleet.site, {node.id: node.part for node in nodes.values()}, entries.entries())
     if cause := fleet.site.objection_to(method):

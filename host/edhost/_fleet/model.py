@@ -10,6 +10,7 @@ from typing import Any
 
 from edagent.core.methods import METHODS
 from edhost._errors import InputError
+from edhost._fleet.horizon import Horizon
 from edhost._fleet.kinds import Kind
 from edhost._fleet.parties import Guests, Owner
 from edhost._fleet.site import Part, Site
@@ -125,6 +126,7 @@ class Fleet:
     ntp: str | None = None
     """Where an ESP32 asks for the date, which it needs to check a certificate."""
     timezone: str = "UTC"
+    plan: Horizon | None = None
     owners: Mapping[str, Owner] = field(default_factory=dict, repr=False)
     guests: Guests = field(default_factory=Guests, repr=False)
 
@@ -134,7 +136,7 @@ class Fleet:
 
     @cached_property
     def site(self) -> Site:
-        return Site.of({node.id: node.part for node in self.nodes.values()})
+        return Site.of({node.id: node.part for node in self.nodes.values()}, bool(self.plan))
 
     def neighbours(self, node_id: str) -> tuple[str, ...]:
         """Every node, peer or leaf, that has a link to this one, sorted by id."""

@@ -9,6 +9,7 @@ from edhost._fleet.kinds.grid import Grid
 from edhost._fleet.kinds.live import LiveKind as Kind
 from edhost._fleet.kinds.load import Load
 from edhost._fleet.kinds.solar import Solar
+from edhost._fleet.kinds.task import Task
 from edhost._fleet.values import Fields
 
 __all__ = ["KINDS", "Kind"]
@@ -32,4 +33,5 @@ KINDS: dict[str, Reader] = {
     "solar": Solar,
     "grid": Grid,
     "battery": Battery,
+    "task": Task,
 }
