@@ -127,7 +127,7 @@ def _why_unsolved(whole: Condition, fleet: Fleet) -> str:
             return f"{name} is not in the fleet file"
         if state is None or state.setpoint is None:
             return f"{name} keeps its setpoint private"
-        if has_live_curve(fleet.nodes[name]):
+        if fleet.plan or has_live_curve(fleet.nodes[name]):
             return f"the curve of {name} changes as it runs"
     return ""
 
