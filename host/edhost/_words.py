@@ -1,6 +1,7 @@
 """Numbers, lists and outside text as short text."""
 
 from collections.abc import Sequence
+from math import isnan
 
 _MOST_NAMED = 6
 
@@ -20,6 +21,13 @@ def printable_lines(text: str) -> str:
 def rounded(value: float, decimals: int = 6) -> float:
     """To a power tick by default, and never -0.0."""
     return round(value, decimals) + 0.0
+
+
+def plain(value: float | None, decimals: int = 6) -> str:
+    """For a cell of a CSV file: with no exponent or trailing zeros, and empty for none or NaN."""
+    if value is None or isnan(value):
+        return ""
+    return f"{rounded(value, decimals):.{decimals}f}".rstrip("0").rstrip(".")
 
 
 def figure(value: float) -> str:

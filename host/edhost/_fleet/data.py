@@ -4,11 +4,15 @@ import os
 from collections.abc import Mapping
 from itertools import count
 from numbers import Integral, Real
+from typing import Any
 
 from edhost._fleet.bulk import collector_paused
 from edhost._fleet.outline import MAX_DEPTH, MAX_ENTRIES, MAX_VALUES, TOO_MANY_ENTRIES
 from edhost._fleet.values import Source, Value
 from edhost._words import printable
+
+Document = str | os.PathLike[str] | Mapping[str, Any]
+"""A YAML file's name, or what such a file would hold."""
 
 
 @collector_paused()
