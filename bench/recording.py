@@ -43,17 +43,7 @@ def measure() -> dict[str, float | int | str]:
     figures: dict[str, float | int | str] = {}
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "boards.yaml").write_text(_FLEET)
-        roster = make_roster(load_fleet(folder / "boards.yaml"), throwaway())
-        with ExitStack() as stack:
-            recorders = {
-                file: stack.enter_context(Recorder(folder / file, roster, _STARTED))
-                for file in _HOURS
-            }
-            for event in _events(roster):
-                for file, recorder in recorders.items():
-                    if event.time_s < 3600 * _HOURS[file]:
-                        recorder.write(event)
+        _record(folder)
         for file, hours in _HOURS.items():
             run = run_in(folder, "report", file)
             case = f"{hours} h, {'compressed' if file.endswith('.gz') else 'plain'}"
@@ -62,6 +52,19 @@ def measure() -> dict[str, float | int | str]:
             figures[f"{case}: report, processor time (s)"] = round(run.processor_s, 1)
             figures[f"{case}: report, peak memory (MB)"] = round(run.peak_mb)
     return figures
+
+
+def _record(folder: Path) -> None:
+    (folder / "boards.yaml").write_text(_FLEET)
+    roster = make_roster(load_fleet(folder / "boards.yaml"), throwaway())
+    with ExitStack() as stack:
+        recorders = {
+            file: stack.enter_context(Recorder(folder / file, roster, _STARTED)) for file in _HOURS
+        }
+        for event in _events(roster):
+            for file, recorder in recorders.items():
+                if event.time_s < 3600 * _HOURS[file]:
+                    recorder.write(event)
 
 
 def _events(roster: Roster) -> Iterator[Event]:

@@ -85,6 +85,20 @@ def test_the_same_hours_in_a_recording_of_agents_with_no_counters():
     assert "No counters were heard from grid, battery and home" in Path("run.html").read_text()
 
 
+def test_a_task_that_waits_saves_against_one_that_runs_at_once():
+    Path("boards.yaml").write_text(
+        "fleet: farm\nnodes:\n  grid: {kind: grid, buy: 0.1, import: 30}\n"
+        '  car: {kind: task, max: 10, energy: 10, from: "22:00", by: "07:00"}'
+    )
+    heard = Hearsay(("grid", "car"), {"grid": "grid", "car": "task"})
+    for heard.now_s in range(0, 7201, 10):
+        price, power = (0.4, 0) if heard.now_s < 3600 else (0.1, 10)
+        heard.state("grid", setpoint=power, inputs={"buy": price})
+        heard.state("car", setpoint=-power)
+    site = report(heard)["site", ""]
+    assert (site["cost"], site["saving"]) == pytest.approx((1, 3), abs=0.01)
+
+
 def test_a_gap_in_a_recording_loses_no_energy_or_money():
     farm = metered_farm()
     farm.roster = replace(farm.roster, timezone="Europe/Berlin")

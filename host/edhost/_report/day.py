@@ -55,11 +55,14 @@ def _totals(day: Day) -> list[tuple[str, str]]:
 def _about_saving(saving: Saving, unit: str) -> str:
     words = (
         "Under self-consumption the batteries take what the sun leaves over and give it back as "
-        "soon as it is needed. Consumers and tasks are taken as they ran, so what they saved by "
-        f"waiting is not counted. The batteries end with {_energy(abs(saving.stored))} {unit}h "
-        f"{'less' if saving.stored < 0 else 'more'} than under that rule, which counts at the "
-        "mean price."
+        "soon as it is needed, and a task runs as soon as it may."
     )
+    if abs(saving.stored) > TOLERANCE:
+        words += (
+            f" The batteries end with {_energy(abs(saving.stored))} {unit}h "
+            f"{'less' if saving.stored < 0 else 'more'} than under that rule, which counts at the "
+            "mean price."
+        )
     if saving.unserved > TOLERANCE:
         words += f" The rule would also have left {_energy(saving.unserved)} {unit}h unserved."
     return words

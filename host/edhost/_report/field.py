@@ -78,7 +78,7 @@ def _day(recording: Recording, run: Replay, fleet: Fleet | None, can_compare: bo
         unit=roster.unit,
         local_s=local_s,
         accounts=with_rest(accounts),
-        saving=saving(timeline, fleet) if fleet and can_compare else None,
+        saving=saving(timeline, fleet, local_s) if fleet and can_compare else None,
     )
 
 

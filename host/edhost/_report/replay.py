@@ -14,7 +14,7 @@ from edsim.timeline import Timeline
 _SHORTEST_STEP_S = 0.25  # a node publishes news five times a second at most
 _MOST_SAMPLES = 2880
 _MOST_VALUES = 500_000
-_SETTINGS = ("buy", "sell", "available", "import", "export", "max")  # that shape a supplier's offer
+_SETTINGS = ("buy", "sell", "available", "import", "export", "max", "plugged")  # the saving's
 
 
 @dataclass(frozen=True)

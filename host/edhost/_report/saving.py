@@ -1,7 +1,7 @@
 """A run priced from the fleet file, and beside it the same run under self-consumption."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.kinds.grid import Grid
 from edhost._fleet.kinds.solar import Solar
+from edhost._fleet.kinds.task import Task
 from edhost._fleet.kinds.unit import Unit
 from edhost._fleet.model import Fleet
 from edhost._report.accounts import known
@@ -54,25 +55,31 @@ class _Bill:
 def costs(timeline: Timeline, fleet: Fleet) -> dict[str, float]:
     """Of the nodes whose coefficients are known."""
     bill = _Bill(_start_costs(fleet))
-    for hours, offers, powers in _intervals(timeline, fleet):
+    for _, hours, offers, powers in _intervals(timeline, fleet):
         bill.add(offers, powers, hours)
     return {node.id: bill.costs[node.id] for node in fleet.nodes.values() if node.kind}
 
 
-def saving(timeline: Timeline, fleet: Fleet) -> Saving | None:
-    """None without a battery of known charge, as the rule is then plain dispatch.
+def saving(timeline: Timeline, fleet: Fleet, local_s: Callable[[float], float]) -> Saving | None:
+    """None without a task or a battery of known charge, as the rule is then plain dispatch.
 
-    Both sides serve the same consumption at the same times, over the times that are known.
+    Both sides serve the same energy, over the times that are known.
     """
     stores, levels = _stores(timeline, fleet)
-    if not stores:
+    hurried = [
+        _hurry(timeline, node.id, node.kind, local_s)
+        for node in fleet.nodes.values()
+        if isinstance(node.kind, Task) and node.id in timeline.delivered
+    ]
+    if not (stores or hurried):
         return None
     start_costs = _start_costs(fleet)
     rule = SelfConsumption(stores, dict(levels), start_costs)
     ours, theirs = _Bill(start_costs), _Bill(start_costs)
     solar = [node.id for node in fleet.nodes.values() if isinstance(node.kind, Solar)]
-    for hours, offers, powers in _intervals(timeline, fleet):
+    for index, hours, offers, powers in _intervals(timeline, fleet):
         load = sum(powers.get(node, 0) for node in (*offers, *stores))
+        load += sum(extra[index] for extra in hurried)
         sun = sum(offers[node].maximum for node in solar if node in offers)
         ours.add(offers, powers, hours)
         theirs.add(offers, rule.run(Step(hours, load, sun, offers)), hours)
@@ -92,6 +99,27 @@ def with_tariffs(timeline: Timeline, fleet: Fleet) -> Timeline:
             fixed = {name: [price] * len(timeline.times_s) for name, price in stated.items()}
             inputs[node.id] = fixed | inputs.get(node.id, {})
     return replace(timeline, inputs=inputs)
+
+
+def _hurry(
+    timeline: Timeline, node: str, task: Task, local_s: Callable[[float], float]
+) -> list[float]:
+    """How much more a task would take in each interval, had it begun each day's energy at once."""
+    series, plugged = timeline.delivered[node], timeline.inputs.get(node, {}).get("plugged")
+    taken, hours = -known(series), np.diff(timeline.times_s) / 3600
+    most = max(task.maximum, taken.max(initial=0))
+    days = [(local_s(time_s) - task.from_s) // 86_400 for time_s in timeline.times_s[:-1]]
+    left: defaultdict[float, float] = defaultdict(float)
+    for day, energy in zip(days, taken * hours, strict=True):
+        left[day] += energy
+    extra = -taken
+    for index, day in enumerate(days):
+        is_there = series[index] is not None and not (plugged and plugged[index] == 0)
+        if (is_there or taken[index]) and hours[index] > 0:
+            power = min(most, left[day] / hours[index])
+            left[day] -= power * hours[index]
+            extra[index] += power
+    return list(extra)
 
 
 def _stores(timeline: Timeline, fleet: Fleet) -> tuple[dict[str, Store], dict[str, float]]:
@@ -118,8 +146,8 @@ def _start_costs(fleet: Fleet) -> dict[str, float]:
 
 def _intervals(
     timeline: Timeline, fleet: Fleet
-) -> Iterator[tuple[float, dict[str, Offer], dict[str, float]]]:
-    """The hours, the running suppliers' offers and all known powers, where there are any."""
+) -> Iterator[tuple[int, float, dict[str, Offer], dict[str, float]]]:
+    """Each with a supplier: its index, its hours, the suppliers' offers and all known powers."""
     kinds = {node.id: node.kind for node in fleet.nodes.values() if node.kind}
     switched = _start_costs(fleet)
 
@@ -141,7 +169,7 @@ def _intervals(
             elif values:
                 offers[node] = offer_at(node, values)
         if hours > 0 and offers:
-            yield hours, offers, powers
+            yield index, hours, offers, powers
 
 
 def _mean_price(timeline: Timeline) -> float:

@@ -59,13 +59,17 @@ def simulated_day(fleet: Fleet, timeline: Timeline) -> Day:
     if not timeline.delivered:
         timeline = replace(timeline, delivered=timeline.setpoints)
         timeline = replace(timeline, costs=costs(timeline, fleet))
+
+    def local_s(time_s: float) -> float:
+        return timeline.start_s + time_s
+
     return Day(
         timeline=with_tariffs(timeline, fleet),
         kinds=_kinds(fleet),
         unit=fleet.unit,
-        local_s=lambda time_s: timeline.start_s + time_s,
+        local_s=local_s,
         accounts=with_rest(count(timeline)),
-        saving=saving(timeline, fleet),
+        saving=saving(timeline, fleet, local_s),
     )
 
 
