@@ -11,7 +11,7 @@ _OVERFULL = 105 * VALUE_TICKS  # a battery that counts current overshoots before
 
 
 def watch(charge: "Input") -> None:
-    may_be_fraction = charge.config.get("scale") == VALUE_TICKS
+    may_be_fraction = "topic" in charge.config and charge.config.get("scale") == VALUE_TICKS
 
     def vet(source: "Input", value: int) -> int:
         nonlocal may_be_fraction

@@ -24,6 +24,7 @@ _FIELDS.update({"value": _VALUE, "price": _VALUE, "val": _VALUE})
 _ENERGY = ("watt_hours", "watt_hours_period", "wh_period")  # beside Forecast.Solar's `watts`
 _MAX_DEPTH = 12
 _MAX_TOKEN_BYTES = 300  # more of a string is dropped: it is no key, time or number
+_MAX_TIME_CHARACTERS = 40
 _TIME = re.compile(r"(2\d\d\d)-(\d\d)-(\d\d)[T ](\d\d):(\d\d):?(\d?\d?)\.?\d*(Z|[-+]\d\d:?\d\d)?$")
 _UNIX_TIME = re.compile(r"([1-3]\d\d\d\d\d\d\d\d\d)(\d\d\d)?(\.0)?$")  # or in milliseconds
 
@@ -126,10 +127,12 @@ class Reader:
             self._found(start_s, end_s, value)
 
     def _seconds(self, text: "str | None") -> "int | None":
-        match = _UNIX_TIME.match(text or "")
+        if not text or len(text) > _MAX_TIME_CHARACTERS:  # a board's `re` recurses on each
+            return None
+        match = _UNIX_TIME.match(text)
         if match:
             return int(match.group(1))
-        match = _TIME.match(text or "")
+        match = _TIME.match(text)
         if not match:
             return None
         year, month, day, hour, minute, second = [int(match.group(n) or 0) for n in range(1, 7)]

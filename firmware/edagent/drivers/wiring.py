@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+    from edagent.device.calendar import Calendar
+
 _LONGEST_STEP_MS = 1000
 _CATCH_UP_MS = 1000  # to read all that waited during a stall
 _KEEPALIVE_MS = 30_000  # a Victron GX falls silent 60 s after the last one
@@ -36,7 +38,7 @@ class Wiring:
         config: "dict[str, Any]",
         publish: "Callable[[str, bytes], None]",
         now_ms: int,
-        calendar: "Any" = None,
+        calendar: "Callable[[], Calendar]",
     ) -> None:
         self.config, self.calendar = config, calendar
         # Never retained: a device that reconnects must not act on an old command.

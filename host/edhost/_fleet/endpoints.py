@@ -6,12 +6,11 @@ from typing import Any, NamedTuple
 
 from edagent.drivers import DRIVERS as MODULES
 from edhost._fleet.drivers import DRIVERS
-from edhost._fleet.drivers.driver import Driver, Spec, Use, read_scale
+from edhost._fleet.drivers.driver import Driver, Use, read_scale
+from edhost._fleet.drivers.driver import Spec as Spec
 from edhost._fleet.drivers.schedule import without_date
 from edhost._fleet.quantities import CHARGE, Quantity, value_ticks
 from edhost._fleet.values import Fields, Value
-
-__all__ = ["Spec"]
 
 OUTPUT_EXAMPLE = """{topic: pump/set, payload: '{"watts": {setpoint}}', scale: 1000}"""
 
