@@ -1,6 +1,6 @@
 """The campaign of random fleets under random faults, at volume."""
 
-from edhost._campaign.series import run_trials
+from edhost._campaign import run_trials
 
 SEEDS = 10_000
 

@@ -1,13 +1,15 @@
 """What must hold whatever goes wrong, judged from outside the agents.
 
 The referee knows each node's true economics, reads who took part in a dispatch off the wire as
-docs/protocol.md lays it out, and asks the central solver what the answer should have been.
+docs/protocol.md lays it out, and asks the central solver what the answer should have been. At a
+site a dispatch answers meters and choices that only the plant can judge: see `inspector.py`.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from edagent.core.curve import Curve
 from edsim.faults import FaultyNetwork
 from edsim.network import Station
 from edsim.offer import Offer
@@ -21,7 +23,7 @@ _DATA, _OPEN, _REPORT = 4, 2, 4
 class Violation(Exception):
     def __init__(self, rule: str, time_ms: int, what: str) -> None:
         super().__init__(f"{rule}, at {time_ms / 1000:.3f} s: {what}")
-        self.rule = rule
+        self.rule, self.what = rule, what
 
 
 def recovery_bound_ms(timing: Mapping[str, int]) -> int:
@@ -54,7 +56,10 @@ class _Record:
 
 
 class Referee:
-    """Raises Violation out of `network.run`. Keep `offers` true before an agent hears of it."""
+    """Raises Violation out of `network.run`. Keep `offers` true before an agent hears of it.
+
+    Call `inspect` after everything that an agent does.
+    """
 
     def __init__(self, network: FaultyNetwork) -> None:
         self.offers: dict[str, Offer] = {}
@@ -65,50 +70,27 @@ class Referee:
         self._records: dict[str, _Record] = {}
         self._must_progress: list[str] = []
         network.on_frame = self._overhear
-        network.on_step = self._inspect
         network.at(network.now_ms, self._do_rounds)
 
     def demand_progress(self, nodes: Iterable[str]) -> None:
         """From now on these nodes must each get a new setpoint before their last one expires."""
         self._must_progress = list(nodes)
 
-    def await_recovery(self) -> int:
-        """Runs, with no more faults, until every group holds its optimum. Returns how long."""
-        network = self._network
-        network.calm()
-        start_ms = network.now_ms
-        bound_ms = max(recovery_bound_ms(config["timing"]) for config in network.configs.values())
-        while trouble := self.trouble():
-            if network.now_ms - start_ms >= bound_ms:
-                raise self._violation("recovery", f"{bound_ms} ms after the last fault {trouble}")
-            network.run(_ROUND_MS)
-        return network.now_ms - start_ms
-
-    def trouble(self) -> str:
-        """What keeps the fleet from being settled at its optimum, or an empty string."""
-        network = self._network
-        for node, station in network.stations.items():
-            if station.agent.links_up() != network.reachable(node):
-                return f"{node} has links to {station.agent.links_up()} up"
-        for group in network.groups():
-            optimum = solve({node: self.offers[node] for node in group})
-            is_cut_off = len(group) == 1 and network.neighbours(group[0])
-            wanted = {group[0]: self._fallback(group[0])} if is_cut_off else optimum.dispatch
-            for node, power in wanted.items():
-                agent = network.agent(node)
-                held = agent.setpoint * _POWER_TICK
-                if abs(held - power) > optimum.tolerance or agent.dispatched == bool(is_cut_off):
-                    source = "a dispatch" if agent.dispatched else "its fallback"
-                    return f"{node} holds {held:.6f} from {source}, and should hold {power:.6f}"
-        return ""
+    def offered(self, station: Station, curve: Curve | None = None) -> Offer:
+        """The part of its true offer that a node can reach: all of it, unless it has a ramp."""
+        offer, curve = self.offers[station.id], curve or station.agent.curve
+        if station.node and "ramp" in station.node.config.get("devices", ()):
+            return offer.within(curve.minimum * _POWER_TICK, curve.maximum * _POWER_TICK)
+        return offer
 
     def _overhear(self, sender: str, receiver: str, frame: bytes) -> None:
         """A node's first opening or report in a dispatch marks the moment that it joined."""
         if frame[1] & 0x7F == _DATA and frame[8] in (_OPEN, _REPORT):
-            offers = self._rounds[frame[9:17]].offers
-            offers.setdefault(self._records[sender].label, self.offers[sender])
+            offers, record = self._rounds[frame[9:17]].offers, self._records[sender]
+            if record.label not in offers:
+                offers[record.label] = self.offered(record.station, record.station.brought)
 
-    def _inspect(self, station: Station) -> None:
+    def inspect(self, station: Station) -> None:
         node, agent, now_ms = station.id, station.agent, self._network.now_ms
         record = self._records.get(node)
         if record is None or record.station is not station:
@@ -116,9 +98,13 @@ class Referee:
                 station, f"{node}@{now_ms}", now_ms, agent.setpoint
             )
         offer = self.offers[node]
+        if "site" in self._network.configs[node]:
+            if agent.heard is not record.outcome:
+                record.outcome, record.committed_ms = agent.heard, now_ms
+            return
         if agent.setpoint != record.setpoint or offer is not record.offer:
             held = agent.setpoint * _POWER_TICK
-            if abs(held - _clip(held, offer)) > _POWER_TICK:
+            if abs(held - offer.limit(held)) > _POWER_TICK:
                 limits = f"{offer.minimum} to {offer.maximum}"
                 raise self._violation("limits", f"{node} holds {held:.6f}, outside {limits}")
         if agent.outcome is not record.outcome and agent.outcome:
@@ -130,7 +116,7 @@ class Referee:
         record.outcome, record.setpoint, record.offer = agent.outcome, agent.setpoint, offer
 
     def _check_commit(self, station: Station, node: str) -> None:
-        outcome, offer = station.agent.outcome, self.offers[station.id]
+        outcome, offer = station.agent.outcome, self.offered(station)
         assert outcome
         self.commits += 1
         dispatch = self._rounds.get(outcome.name) or _Round({node: offer})  # a fleet of one
@@ -139,11 +125,11 @@ class Referee:
             what = f"{node} counts {outcome.nodes} nodes, and {sorted(offers)} took part"
             raise self._violation("optimality", what)
         optimum = dispatch.optimum = dispatch.optimum or solve(offers)
-        held, wanted = station.agent.setpoint * _POWER_TICK, _clip(optimum.dispatch[node], offer)
+        held, wanted = station.agent.setpoint * _POWER_TICK, offer.limit(optimum.dispatch[node])
         if abs(held - wanted) > optimum.tolerance or outcome.status != optimum.status:
             what = f"{held:.6f} as {outcome.status}, not {wanted:.6f} as {optimum.status}"
             raise self._violation("optimality", f"{node} took {what}")
-        if offer is offers[node]:  # else its new limits may have clipped its share
+        if offer == offers[node]:  # else its new limits may have clipped its share
             dispatch.applied[node] = held
         if len(dispatch.applied) == len(offers):
             excess = sum(dispatch.applied.values()) - sum(optimum.dispatch.values())
@@ -162,7 +148,9 @@ class Referee:
                 renewed_ms = min(renewed_ms, station.heard_ms)
             if (network.now_ms - renewed_ms) * (1 - network.drift) > valid_ms + 2:
                 held = agent.setpoint * _POWER_TICK
-                if agent.dispatched or abs(held - self._fallback(node)) > 2 * _POWER_TICK:
+                fallback = self.offered(station).limit(config["fallback"] * _POWER_TICK)
+                is_astray = "site" not in config and abs(held - fallback) > 2 * _POWER_TICK
+                if agent.dispatched or is_astray:
                     raise self._violation("fallback", f"{node} still holds {held:.6f}")
         # A dispatch that no living node is in can commit nothing more.
         agents = [station.agent for station in network.stations.values()]
@@ -170,12 +158,5 @@ class Referee:
             del self._rounds[name]
         network.at(network.now_ms + _ROUND_MS, self._do_rounds)
 
-    def _fallback(self, node: str) -> float:
-        return _clip(self._network.configs[node]["fallback"] * _POWER_TICK, self.offers[node])
-
     def _violation(self, rule: str, what: str) -> Violation:
-        return Violation(rule, self._network.now_ms, what)
-
-
-def _clip(power: float, offer: Offer) -> float:
-    return min(max(power, offer.minimum), offer.maximum)
+        return Violation(rule, self._network.now_ms + self._network.skipped_ms, what)

@@ -54,14 +54,14 @@ class FaultyNetwork(Network):
         self._cuts: set[tuple[str, str]] = set()
         self._fuses: dict[str, int] = {}
 
-    def boot(self, config: Config) -> None:
+    def boot(self, config: Config, is_whole: bool = False) -> None:
         node = config["id"]
         rate = 1 + self._random.uniform(-self.drift, self.drift)
         first_tick = _TICKS_WRAP - self._random.randint(1, 60_000)
         self._crystals[node] = _Crystal(self.now_ms, first_tick, rate)
         self._fuses.pop(node, None)
         self.configs[node] = config
-        super().boot(config)
+        super().boot(config, is_whole)
 
     def kill(self, node: str, announced: bool = False) -> None:
         """If `announced`, the broker sends the node's last will to its neighbours."""

@@ -98,7 +98,7 @@ class Plant:
         self._events: list[tuple[int, int, Callable[..., None], tuple[Any, ...]]] = []
         self._order = itertools.count()
         self._readings: dict[str, float] = {}
-        self._rest_ms = self._until_ms = 0
+        self._rest_ms = self._changed_ms = self._lateness_ms = self._until_ms = 0
         self._is_solved = True
 
     def machine(self, node: str) -> Machine:
@@ -108,6 +108,8 @@ class Plant:
         """Adds a machine, or gives one new properties from now on."""
         unit = self._units.setdefault(node, _Unit(machine))
         unit.machine = machine
+        if meter := machine.meter:
+            self._lateness_ms = max(self._lateness_ms, meter.period_ms + meter.delay_ms)
         if machine.meter and machine.meter.period_ms and not unit.is_sampling:
             unit.is_sampling = True
             self._at(
@@ -147,6 +149,11 @@ class Plant:
     def rest_ms(self) -> int:
         """When every machine will have done what it was told. It may lie in the past."""
         return self._rest_ms
+
+    @property
+    def shown_ms(self) -> int:
+        """When, besides, every meter will have reported that."""
+        return max(self._rest_ms, self._changed_ms) + self._lateness_ms
 
     @property
     def next_ms(self) -> float:
@@ -222,7 +229,7 @@ class Plant:
     def _solve(self) -> None:
         if self._is_solved:
             return
-        self._is_solved = True
+        self._is_solved, self._changed_ms = True, self.now_ms
         units = self._units
         self.powers = powers = {
             node: _clip(unit.moving, *self._limits(node, unit.machine))

@@ -11,10 +11,11 @@ from edagent.core.dispatch import Dispatch
 from edagent.core.link import Link
 from edagent.core.search import Search
 from edagent.core.session import Session
-from edhost._campaign.trial import run_trial
-from edhost._fleet.configs import compile_configs
+from edhost._campaign import run_trial
 from edhost._fleet.load import parse_fleet
 from edhost._fleet.secrets import throwaway
+from edhost._members import make_members
+from edsim.survey import await_recovery
 from edsim.world import World
 
 FLEET = """
@@ -35,11 +36,11 @@ nodes:
 def test_a_crash_at_every_step_of_a_dispatch(method, victim):
     """G1 opens. The victim dies at its first message, then at its second, and so on to the end."""
     fleet = parse_fleet(FLEET % method)
-    configs = compile_configs(fleet, throwaway(0))
+    members = make_members(fleet, throwaway(0))
     for messages in itertools.count():
         world = World(messages)
-        for node, config in configs.items():
-            world.start(config, fleet.kind(node).offer())
+        for member in members.values():
+            world.start(member)
         network = world.network
         network.run(10)
         network.crash_after(victim, messages)
@@ -49,7 +50,7 @@ def test_a_crash_at_every_step_of_a_dispatch(method, victim):
             break
         if messages % 2:
             world.reboot(victim)
-        world.referee.await_recovery()
+        await_recovery(world)
         assert world.referee.commits >= 3
     assert messages >= network.agent(victim).outcome.iterations
 

@@ -4,8 +4,7 @@ import sys
 
 import click
 
-from edhost._campaign.series import run_trials
-from edhost._campaign.trial import run_trial
+from edhost._campaign import run_trial, run_trials
 
 
 @click.command("campaign")

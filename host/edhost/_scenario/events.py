@@ -8,18 +8,21 @@ from edhost._fleet import topology
 from edhost._fleet.entry import read_node, with_coefficients
 from edhost._fleet.model import Fleet, Link
 from edhost._fleet.values import Fields, Value, did_you_mean
-from edhost._scenario.profile import Setting
-from edhost._scenario.stage import Stage
-from edhost._scenario.times import read_moment
+from edhost._scenario.cast import Cast
+from edhost._scenario.plant import has_meter, read_plant
+from edhost._scenario.profile import UNMEASURED, Setting
+from edhost._scenario.times import Clock, read_moment
 from edhost._words import named
 from edsim.faults import Weather
+from edsim.world import World
 
-Action = Callable[[Stage], None]
+Action = Callable[[Cast, World], None]
 
 _EXAMPLE = "{at: 20, die: G2} or {at: 5min, change: G7, with: {max: 60}}"
 # What an entry of the fleet file holds besides its curve. A running node cannot change these.
 _HARDWARE = ("board", "port", "ssh", "private", "output")
-_FIXED = ("via", "fallback", "state", *_HARDWARE)
+_FIXED = ("via", "fallback", "state", "forms", *_HARDWARE)
+_KEPT = ("meter",)  # whatever its kind becomes
 
 
 @dataclass(frozen=True)
@@ -29,9 +32,11 @@ class Event:
     action: Action = field(repr=False)
     place: Value = field(repr=False)
     """Where its time is written."""
+    fleet: Fleet = field(repr=False)
+    """As it leaves it."""
 
 
-class Script:
+class EventReader:
     """Reads events in the order of their times, and follows who is alive and what is cut."""
 
     def __init__(self, fleet: Fleet) -> None:
@@ -39,6 +44,8 @@ class Script:
         """As the events read so far leave it."""
         self.absent: set[str] = set()
         """Nodes of the fleet file that are not there until they join."""
+        self.alters_plant = False
+        self._loads: list[Value] = []
         self._alive = set(fleet.nodes)
         self._has_run: set[str] = set()  # as an earlier event shows
         self._cuts: set[Link] = set()
@@ -53,14 +60,17 @@ class Script:
             "heal": self._heal,
             "broker": self._broker,
             "loss": self._loss,
+            "plant": self._plant,
         }
 
-    def read(self, items: list[Value], start_ms: int) -> list[Event]:
+    def read(self, items: list[Value], clock: Clock) -> list[Event]:
         entries = [item.fields(_EXAMPLE) for item in items]
-        timed = [(read_moment(fields.require("at"), start_ms), fields) for fields in entries]
+        timed = [(read_moment(fields.require("at"), clock), fields) for fields in entries]
         return [self._event(*pair) for pair in sorted(timed, key=lambda pair: pair[0])]
 
     def refuse_changes_to(self, driven: Collection[Setting]) -> None:
+        if self._loads and UNMEASURED in driven:
+            raise self._loads[0].error(f"the profile gives {UNMEASURED}; change it there")
         for node, settings in self._changes:
             for name, value in settings.entries().items():
                 for setting in driven:
@@ -78,7 +88,7 @@ class Script:
             raise fields.error(f"an event needs one of {', '.join(self._verbs)}{advice}")
         words, action = self._verbs[verbs[0]](fields.require(verbs[0]), fields)
         fields.finish()
-        return Event(time_ms, words, action, fields.require("at"))
+        return Event(time_ms, words, action, fields.require("at"), self.fleet)
 
     def _die(self, value: Value, fields: Fields) -> tuple[str, Action]:
         nodes, silent = self._nodes(value), fields.flag("silent")
@@ -88,9 +98,9 @@ class Script:
         self._alive -= set(nodes)
         self._has_run |= set(nodes)
 
-        def action(stage: Stage) -> None:
+        def action(cast: Cast, world: World) -> None:
             for node in nodes:
-                stage.network.kill(node, announced=not silent)
+                world.network.kill(node, announced=not silent)
 
         return _says(nodes, "dies", "die") + " silently" * silent, action
 
@@ -98,7 +108,7 @@ class Script:
         nodes = self._nodes(value)
         self._alive |= set(nodes)
         self._has_run |= set(nodes)
-        return _says(nodes, "reboots", "reboot"), lambda stage: stage.boot(nodes)
+        return _says(nodes, "reboots", "reboot"), self._booting(nodes)
 
     def _join(self, value: Value, fields: Fields) -> tuple[str, Action]:
         if settings := fields.get("with"):
@@ -109,7 +119,7 @@ class Script:
                 raise value.error(f"'{node}' has run before; `reboot` starts it again")
         self.absent |= set(nodes)
         self._has_run |= set(nodes)
-        return _says(nodes, "joins", "join"), lambda stage: stage.boot(nodes)
+        return _says(nodes, "joins", "join"), self._booting(nodes)
 
     def _add(self, value: Value, settings: Value, fields: Fields) -> tuple[str, Action]:
         """A node that the fleet file lacks. Its neighbours restart with their new tables."""
@@ -120,6 +130,8 @@ class Script:
             if key in settings.entries():
                 raise settings.entries()[key].error("has no meaning in a scenario; leave it out")
         node = read_node(name, settings, self.fleet.timing)
+        if has_meter(node) and not self.fleet.site.is_metered:
+            raise settings.error("only a fleet that has meters can gain a node with a `meter`")
         links = fields.get("links")
         if bool(links) == node.is_leaf or (links and not links.one_or_more()):
             raise fields.error("give a new peer `links`, or a new leaf a `via` among its settings")
@@ -137,9 +149,9 @@ class Script:
         self._alive.add(name)
         self._has_run.add(name)
 
-        def action(stage: Stage) -> None:
-            stage.fleet = fleet
-            stage.boot([name, *(peer for peer in peers if peer in stage.network.stations)])
+        def action(cast: Cast, world: World) -> None:
+            alive = world.network.stations
+            cast.boot(world, fleet, [name, *(peer for peer in peers if peer in alive)])
 
         return f"{name} joins at {named(peers)}", action
 
@@ -149,7 +161,7 @@ class Script:
         given = settings.entries()
         if not given:
             raise settings.error("give the settings that change, such as {max: 50}")
-        for key in _FIXED:
+        for key in *_FIXED, *_KEPT:
             if key in given:
                 raise given[key].error("is not part of a curve, so it cannot change in a scenario")
         self.fleet.kind(node.id)  # refuses a private node whose owner's file is not given
@@ -158,7 +170,7 @@ class Script:
         kept = {
             key: Value(old.data, settings.source, settings.line, f"{node.id}.{key}", old.quoted)
             for key, old in node.entry.entries().items()
-            if key not in _FIXED and "kind" not in given
+            if key in _KEPT or (key not in _FIXED and "kind" not in given)
         }
         merged = Value(kept | given, settings.source, settings.line, settings.name)
         # A fallback that the new limits leave out is clipped, as a running node clips it.
@@ -169,7 +181,7 @@ class Script:
         self._changes.append((node.id, settings))
         with_charge = "soc" in given or "kind" in given
         words = f"{node.id} changes {', '.join(_setting(*item) for item in given.items())}"
-        return words, lambda stage: stage.provision(fleet, node.id, with_charge)
+        return words, lambda cast, world: world.change(*cast.members(fleet, [node.id]), with_charge)
 
     def _cut(self, value: Value, fields: Fields) -> tuple[str, Action]:
         one, other = self._link(value)
@@ -206,33 +218,46 @@ class Script:
             raise value.error("no earlier event leaves this cut")
         self._cuts -= healed
 
-        def action(stage: Stage) -> None:
+        def action(cast: Cast, world: World) -> None:
             for link in healed:
-                stage.network.heal(*link)
+                world.network.heal(*link)
 
         return words, action
 
     def _broker(self, value: Value, _: Fields) -> tuple[str, Action]:
         is_up = value.choice(("down", "up")) == "up"
         words = "the broker returns" if is_up else "the broker goes away"
-        return words, lambda stage: stage.network.set_broker(is_up)
+        return words, lambda cast, world: world.network.set_broker(is_up)
 
     def _loss(self, value: Value, _: Fields) -> tuple[str, Action]:
         loss = value.number(minimum=0)
         if loss >= 1:
             raise value.error("is a chance below 1, such as 0.1")
 
-        def action(stage: Stage) -> None:
-            stage.network.weather = Weather(loss)
+        def action(cast: Cast, world: World) -> None:
+            world.network.weather = Weather(loss)
 
         return f"the links lose {100 * loss:g} % of frames", action
+
+    def _plant(self, value: Value, _: Fields) -> tuple[str, Action]:
+        change = read_plant(value, self.fleet)
+        if not change.words:
+            raise value.error("give what changes, such as {load: 20}")
+        if change.load is not None:
+            self._loads.append(value.entries()["load"])
+        self.alters_plant = True
+        return f"in the plant: {change.words}", lambda cast, world: change.apply(world)
+
+    def _booting(self, nodes: list[str]) -> Action:
+        fleet = self.fleet
+        return lambda cast, world: cast.boot(world, fleet, nodes)
 
     def _cutting(self, links: set[Link]) -> Action:
         self._cuts |= links
 
-        def action(stage: Stage) -> None:
+        def action(cast: Cast, world: World) -> None:
             for link in links:
-                stage.network.cut(*link)
+                world.network.cut(*link)
 
         return action
 

@@ -2,9 +2,8 @@
 
 from edhost._scenario.play import Run
 from edhost._scenario.result import ScenarioResult
-from edhost._scenario.survey import Group
-from edhost._scenario.times import clock
 from edhost._words import named
+from edsim.survey import Group
 
 _MOST_EVENTS = 60
 _MOST_GROUPS = 10
@@ -13,7 +12,7 @@ _MOST_GROUPS = 10
 def summarise(run: Run) -> str:
     """Everything but the final dispatch, which is shown as that of any simulation is."""
     result = run.result
-    end = clock(run.scenario.start_ms + round(result.duration_s * 1000))
+    end = run.scenario.clock.label(round(result.duration_s * 1000))
     parts = [_events(run), _totals(run), [f"At the end, {end}:", *_pieces(result)]]
     return "".join("\n".join(lines) + "\n\n" for lines in parts if lines)
 
@@ -23,7 +22,7 @@ def _events(run: Run) -> list[str]:
     rows = [("time", "optimum after", "fallback after", "event")]
     rows += [
         (
-            clock(run.scenario.start_ms + round(event.time_s * 1000)),
+            run.scenario.clock.label(round(event.time_s * 1000)),
             _seconds(event.optimum_after_s),
             _seconds(event.fallback_after_s),
             event.event,
@@ -44,16 +43,27 @@ def _seconds(length_s: float | None) -> str:
 def totals(result: ScenarioResult) -> list[tuple[str, str]]:
     """The name and the value, in words, of each figure that covers the whole run."""
     unit = result.unit
-    checked = f"{result.setpoints_checked:,} setpoints against the central solver"
+    checked = []
+    if result.setpoints_checked or result.max_step_error is None:
+        checked.append(f"{result.setpoints_checked:,} setpoints against the central solver")
     if result.max_step_error is not None:
-        checked += f"; settled steps are within {result.max_step_error:.6f} {unit}"
-    return [
+        checked.append(f"settled steps are within {result.max_step_error:.6f} {unit}")
+    facts = [
         ("steps", ", ".join(f"{count:,} {status}" for status, count in result.steps.items())),
-        ("checked", checked),
+        ("checked", "; ".join(checked)),
         ("total cost", f"{result.total_cost:,.2f}"),
         ("unserved", f"{result.unserved_energy:,.3f} {unit}h"),
         ("excess", f"{result.excess_energy:,.3f} {unit}h"),
     ]
+    if result.breach_energy:
+        facts.append(("over limit", f"{result.breach_energy:,.3f} {unit}h through the grid"))
+    if result.starts:
+        facts.append(("starts", named([f"{node} {n:,}" for node, n in result.starts.items()])))
+    problems = [f"{node}: {words}" for node, found in result.problems.items() for words in found]
+    facts += [("problem", words) for words in problems[:_MOST_GROUPS]]
+    if more := len(problems[_MOST_GROUPS:]):
+        facts.append(("", f"and {more:,} more, which --json lists"))
+    return facts
 
 
 def _totals(run: Run) -> list[str]:

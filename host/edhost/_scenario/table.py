@@ -10,7 +10,6 @@ from pathlib import Path
 
 from edhost._files import write_atomically
 from edhost._scenario.play import Run
-from edhost._scenario.times import clock
 from edhost._words import rounded
 
 VERSION = 1
@@ -20,6 +19,7 @@ def write_table(path: Path, run: Run) -> None:
     scenario, unit = run.scenario, run.result.unit
     nodes, batteries = list(run.timeline.setpoints), list(run.timeline.charges)
     settings = list(scenario.profile.values) if scenario.profile else []
+    machines = nodes if scenario.has_bus else []
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(
@@ -28,6 +28,7 @@ def write_table(path: Path, run: Run) -> None:
             *(f"{node} ({unit})" for node in nodes),
             *(f"{node}.soc" for node in batteries),
             *map(str, settings),
+            *(f"{node}.delivered" for node in machines),
             *("events", "version"),
         ]
     )
@@ -35,17 +36,18 @@ def write_table(path: Path, run: Run) -> None:
         survey = span.survey
         writer.writerow(
             [
-                clock(scenario.start_ms + span.time_ms),
+                scenario.clock.label(span.time_ms),
                 _number(span.time_ms / 1000),
                 survey.status,
                 _number(survey.price if survey.is_optimal else None, decimals=9),
                 _number(span.cost),
-                _number(sum(survey.setpoints.values())),
+                _number(survey.imbalance),
                 _number(survey.max_error),
                 len(survey.groups),
                 *(_number(survey.setpoints.get(node)) for node in nodes),
                 *(_number(span.charges.get(node)) for node in batteries),
                 *(_number(span.readings[setting], decimals=9) for setting in settings),
+                *(_number(span.delivered.get(node)) for node in machines),
                 "; ".join(span.events),
                 VERSION,
             ]

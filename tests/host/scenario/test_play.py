@@ -1,8 +1,8 @@
 import pytest
 
 from edagent.core.dispatch import Dispatch
-from edhost._scenario import play as player
 from edhost._scenario.play import play
+from edsim import play as player
 
 WHOLE = {"A": 30, "B": 20, "C": 20, "mill": -30, "town": -40}
 STORE = """
@@ -192,9 +192,11 @@ def test_a_ramp_limits_each_step(run):
     fleet += "  gas: {kind: generator, alpha: 0, beta: 0.05, max: 50, ramp: 0.5}"
     table = hourly("home.power", 60, 0)
     played = run(head="profile: day.csv\nstep: 30min", fleet=fleet, table=table)
-    assert [span.survey.setpoints["gas"] for span in played.spans] == close([15, 30, 15, 0])
+    a_periods_travel = 0.5 / 6
+    powers = [span.survey.setpoints["gas"] for span in played.spans]
+    assert powers == pytest.approx([15, 30, 15, 0], abs=a_periods_travel)
     assert [span.survey.status for span in played.spans][2:] == ["surplus", "balanced"]
-    assert played.result.excess_energy == pytest.approx(7.5, abs=0.01)
+    assert played.result.excess_energy == pytest.approx(30 / 2, abs=0.1)  # all the way down
 
 
 def test_skipping_quiet_time_changes_no_step(load, monkeypatch):

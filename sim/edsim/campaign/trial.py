@@ -1,18 +1,20 @@
 """One seed: a fleet, its faults, and then the demand that it recover."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from random import Random
 
 from edagent.core.agent import Agent
-from edhost._campaign.fleets import draw_fleet, draw_kind
-from edhost._fleet.configs import compile_configs
-from edhost._fleet.load import parse_fleet
-from edhost._fleet.secrets import throwaway
+from edsim.campaign.fleets import draw_fleet, draw_kind
 from edsim.checkers import Violation
 from edsim.faults import Weather
+from edsim.member import Member
+from edsim.survey import await_recovery
 from edsim.world import World
+
+Reader = Callable[[str, int], dict[str, Member]]
+"""From the text of a fleet file, and a seed for its keys, to its nodes."""
 
 _STORM_MS = 30_000
 _FLAPPING_MS = 100_000
@@ -32,19 +34,16 @@ class Report:
     violation: str = ""
 
 
-def run_trial(seed: int) -> Report:
-    return Trial(seed).run()
-
-
 class Trial:
     """One seed in five uses `averaging`. One in seven has a flapping node in place of a storm."""
 
-    def __init__(self, seed: int) -> None:
+    def __init__(self, read: Reader, seed: int) -> None:
+        self._read = read
         self._seed = seed
         self._random = Random(f"trial {seed}")
         self._method = "averaging" if seed % 5 == 4 else "wave"
         self._text = draw_fleet(self._random, self._method)
-        self._fleet = parse_fleet(self._text)
+        self._members = read(self._text, seed)
         self._world = World(seed, _DRIFT)
         self._network = self._world.network
         self._log: list[str] = []
@@ -53,15 +52,15 @@ class Trial:
         referee = self._world.referee
         recovery_ms, rule, violation = 0, "", ""
         try:
-            for node, config in compile_configs(self._fleet, throwaway(self._seed)).items():
-                self._world.start(config, self._fleet.kind(node).offer())
+            for member in self._members.values():
+                self._world.start(member)
                 self._network.run(self._random.randint(0, 300))
             if self._seed % 7 == 6:
                 self._flap()
             else:
                 self._storm()
             self._note("the faults stop")
-            recovery_ms = referee.await_recovery()
+            recovery_ms = await_recovery(self._world)
         except Violation as error:
             rule, violation = error.rule, str(error)
         return Report(
@@ -92,23 +91,23 @@ class Trial:
         self._change_weather("")
         end_ms = network.now_ms + _STORM_MS
         while network.now_ms < end_ms:
-            random.choice(faults)(random.choice(list(self._fleet.nodes)))
+            random.choice(faults)(random.choice(list(self._members)))
             network.run(random.randint(0, random.choice((100, 1000, 8000))))
         # Half of the fleets must recover whole, and half in whatever pieces are left.
         if random.random() < 0.5:
             self._heal("")
-            for node in self._fleet.nodes:
+            for node in self._members:
                 if node not in network.stations:
                     self._reboot(node)
         elif random.random() < 0.3:
             self._note("the broker is away for longer than a setpoint is valid")
             network.set_broker(False)
-            network.run(self._fleet.timing.valid_ms + 2000)
+            network.run(network.configs["G1"]["timing"]["valid_ms"] + 2000)
         network.set_broker(True)
 
     def _flap(self) -> None:
         random, network = self._random, self._network
-        flapper = random.choice(list(self._fleet.nodes))
+        flapper = random.choice(list(self._members))
         network.kill(flapper)
         others = [node for group in network.groups() if len(group) > 1 for node in group]
         self._world.referee.demand_progress(others)
@@ -146,7 +145,8 @@ class Trial:
         self._network.kill(node, announced)
 
     def _crash_in_dispatch(self, node: str) -> None:
-        opener = self._random.choice([node, *self._fleet.peers])
+        peers = [peer for peer, member in self._members.items() if not member.config["leaf"]]
+        opener = self._random.choice([node, *peers])
         messages = self._random.randint(0, 20)
         self._note(f"{opener} asks for a dispatch, and {node} crashes after {messages} messages")
         self._network.crash_after(node, messages)
@@ -158,13 +158,14 @@ class Trial:
         self._world.reboot(node)
 
     def _change_curve(self, node: str) -> None:
-        entry = draw_kind(self._random, self._method, self._fleet.nodes[node].is_leaf)
+        config = self._members[node].config
+        entry = draw_kind(self._random, self._method, config["leaf"])
         self._note(f"{node} becomes {{{entry}}}")
-        kind = parse_fleet(f"nodes: {{N: {{{entry}}}}}").kind("N")
-        self._world.change(node, kind.curve(), kind.offer())
+        new = self._read(f"nodes: {{N: {{{entry}}}}}", self._seed)["N"]
+        self._world.change(replace(new, config=config | {"curve": new.config["curve"]}))
 
     def _cut_link(self, node: str) -> None:
-        other = self._random.choice(self._fleet.neighbours(node))
+        other = self._random.choice(self._network.neighbours(node))
         self._network.cut(node, other)
         if self._random.random() < 0.5:
             self._note(f"{other} no longer hears {node}")
@@ -173,20 +174,20 @@ class Trial:
             self._network.cut(other, node)
 
     def _partition(self, node: str) -> None:
-        self._cut_off([n for n in self._fleet.nodes if n == node or self._random.random() < 0.4])
+        self._cut_off([n for n in self._members if n == node or self._random.random() < 0.4])
 
     def _isolate(self, node: str) -> None:
         self._cut_off([node])
 
     def _cut_off(self, island: list[str]) -> None:
         self._note(f"cut off: {', '.join(island)}")
-        for inside, outside in product(island, self._fleet.nodes.keys() - island):
+        for inside, outside in product(island, self._members.keys() - island):
             self._network.cut(inside, outside)
             self._network.cut(outside, inside)
 
     def _heal(self, _: str) -> None:
         self._note("all links heal")
-        for sender, receiver in product(self._fleet.nodes, repeat=2):
+        for sender, receiver in product(self._members, repeat=2):
             self._network.heal(sender, receiver)
 
     def _toggle_broker(self, _: str) -> None:

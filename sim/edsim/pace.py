@@ -1,0 +1,145 @@
+"""Which time must be lived through frame by frame, and which can be skipped.
+
+A day is millions of heartbeats that change nothing. So whenever no dispatch is under way or called
+for, the links' clock stands still while that of the devices and the plant moves on, to the next
+moment at which one of them does something. The periodic dispatch is kept for as long as it would
+be news: until every node has brought to one what it would bring now.
+"""
+
+import math
+from collections.abc import Mapping
+
+from edagent.core.agent import Agent
+from edsim.network import Station
+from edsim.world import World
+
+RIVALS_STEP = 1.0
+"""Per cent. Batteries that price by their charge would overshoot each other in longer strides."""
+
+
+class Pace:
+    def __init__(self, world: World, timing: Mapping[str, int]) -> None:
+        self._world = world
+        self._network = world.network
+        self._period_ms = timing["period_ms"]
+        self._slice_ms = max(1, timing["retry_ms"] // 3)
+        self._soon_ms = min(timing["retry_ms"], self._period_ms // 4)
+        self._read_ms = self._dispatched_ms = 0
+        self._heard: dict[str, object] = {}
+
+    def read_charges(self) -> None:
+        self._world.read_charges()
+        self._read_ms = self._world.now_ms
+
+    def advance(self, most_ms: int, may_skip: bool = True) -> None:
+        """Moves time on by up to `most_ms`. The world's exchange is then due."""
+        world, start_ms = self._world, self._world.now_ms
+        if (charges_ms := self._charges_wait_ms()) <= 0:
+            self.read_charges()
+            return
+        is_idle = self._is_idle()
+        outdated = self._follow_dispatches() if is_idle else []
+        period_ms = self._dispatched_ms + self._period_ms - start_ms if outdated else math.inf
+        if not (is_idle and may_skip):
+            world.run(min(most_ms, self._slice_ms))
+        elif period_ms <= 0:
+            opener = min(outdated, key=lambda station: station.agent.context.is_leaf)
+            self._network.act(opener.id, Agent.request_dispatch)
+            world.run(min(most_ms, self._slice_ms))
+        else:
+            plan_ms = self._plan_wait_ms()
+            waits_ms = (
+                charges_ms,
+                period_ms,
+                plan_ms,
+                self._devices_wait_ms(),
+                self._meters_wait_ms(),
+            )
+            length_ms = max(1, math.ceil(min(most_ms, *waits_ms)))
+            world.skip(length_ms)
+            if plan_ms <= length_ms < most_ms:
+                self.read_charges()
+
+    def is_still(self) -> bool:
+        """Whether nothing is under way, in the fleet or in the plant."""
+        return self._is_idle() and self._meters_wait_ms() == math.inf
+
+    def _is_idle(self) -> bool:
+        network = self._network
+        return network.now_ms >= network.busy_ms and not any(
+            station.agent.dispatch
+            or network.quiet_ms(station) <= self._soon_ms
+            or ((planner := getattr(station.node, "planner", None)) and planner.busy)
+            for station in network.stations.values()
+        )
+
+    def _follow_dispatches(self) -> list[Station]:
+        """The nodes that have news for the next dispatch."""
+        outdated = []
+        for node, station in self._network.stations.items():
+            agent = station.agent
+            if agent.heard is not self._heard.get(node):
+                self._heard[node], self._dispatched_ms = agent.heard, self._world.now_ms
+                if not self._network.neighbours(node):  # its dispatches are over at once
+                    station.brought = agent.curve
+            is_linked = agent.links_up() or not self._network.neighbours(node)
+            if agent.heard and is_linked and _has_news(station):
+                outdated.append(station)
+        return [] if self._is_settling() else outdated
+
+    def _is_settling(self) -> bool:
+        """Whether a dispatch now would only wait. The node that it waits for will ask for one."""
+        surveys = (station.agent.context.survey for station in self._network.stations.values())
+        return any(survey and survey[1] for survey in surveys)
+
+    def _devices_wait_ms(self) -> float:
+        wait_ms = math.inf
+        for station in self._network.stations.values():
+            node = station.node
+            if node and node.device:
+                due_ms = [source.due_ms for source in node.device.inputs.values()]  # type: ignore
+                now_ms = self._network.device_ms(station)
+                soonest = min([node.device.deadline_ms, *(ms for ms in due_ms if ms > now_ms)])
+                wait_ms = min(wait_ms, soonest - now_ms)
+        return wait_ms
+
+    def _plan_wait_ms(self) -> float:
+        return min(
+            (
+                planner.due_ms - self._network.device_ms(station)
+                for station in self._network.stations.values()
+                if (planner := getattr(station.node, "planner", None))
+            ),
+            default=math.inf,
+        )
+
+    def _meters_wait_ms(self) -> float:
+        """Every report counts until the machines are at rest and the meters have shown that."""
+        plant = self._world.plant
+        if plant.now_ms < plant.shown_ms or self._is_settling():
+            return min(plant.next_ms - plant.now_ms, self._period_ms)
+        return math.inf
+
+    def _charges_wait_ms(self) -> float:
+        """Until a battery must hear its charge: at a limit, or where rivals would part ways."""
+        world, plant = self._world, self._world.plant
+        wait_ms = math.inf
+        for node, charge in plant.charges.items():
+            seat, rate = world.seats[node], plant.charge_rate(node)
+            if store := rate and seat.member.store:
+                left_ms = seat.time_to_limit_ms(charge, rate)
+                if len(plant.charges) > 1 and "plan" not in seat.member.config:
+                    moved = abs(charge - seat.given["soc"])
+                    left_ms = min(left_ms, (RIVALS_STEP - moved) / abs(rate))
+                wait_ms = min(
+                    wait_ms, max(left_ms, self._read_ms + store.horizon_ms - plant.now_ms)
+                )
+        return wait_ms
+
+
+def _has_news(station: Station) -> bool:
+    agent = station.agent
+    assert agent.heard
+    return (
+        station.brought.points != agent.curve.points or agent.heard.survey != agent.context.survey
+    )
