@@ -62,13 +62,14 @@ def rotate(fleet_path: Path) -> None:
 def retire(fleet_path: Path) -> None:
     """Drop the old key, once every node has the new one."""
     fleet = load_fleet(fleet_path)
+    was_moving = stored_secrets(fleet).shared is not None
     secrets = retire_old_key(fleet)
     click.echo(f"The old key is gone from {secrets.path}.")
     listed = fleet.owners.get(secrets.owner)
     if listed and listed != public_half(secrets):
         _show_entry(secrets)
-    if listed and listed.broker_ca:
-        click.echo("If this ends a move to owners' keys, run `edhost broker-config` and reload it.")
+    if was_moving and secrets.ca_certificate:
+        click.echo("Run `edhost broker-config` and reload Mosquitto, to end the shared logins.")
     click.echo("Next: `edhost provision` every node. Until then, nodes still accept the old key.")
 
 
