@@ -11,7 +11,9 @@ _STEP_MS = 100
 
 def wired(name, settings, meter=True, output=True):
     """A node's line in a fleet file, with the topics that a `Yard` serves."""
-    topics = [f"meter: {{topic: meter/{name}}}"] * meter + [f"output: {{topic: set/{name}}}"] * output
+    topics = [f"meter: {{topic: meter/{name}}}"] * meter + [
+        f"output: {{topic: set/{name}}}"
+    ] * output
     return f"{name}: {{{', '.join([settings, *topics])}}}"
 
 

@@ -17,14 +17,17 @@ if TYPE_CHECKING:
     from edagent.device.device import Device
 
 _UNSEEN_MOVES = 3
-_SWINGS = 3  # back and forth, with hardly a pause
-_SMALLEST_PART = 8
+_SWINGS = 3  # turns of direction, each after a move that did not show in time
+_MOST_PARTS = 8
 # In `settle`:
-_PAUSE, _BREACH, _RECENT, _CALM_FOR = 3, 3, 12, 30
+_PAUSE = 3  # after a move that showed, which clears the count of swings
+_BREACH = 3  # until it is reported
+_HUNTING = 12  # for which that is reported after a swing
+_MEMORY = 30  # of a swing
 
 
 class Balance(Meter):
-    """A unit that is a `standby` takes this part only while the site's grid is open."""
+    """`role` is `grid`, `island`, or `standby` for a unit that takes over in an outage."""
 
     def __init__(self, device: "Device", settle_ms: int, now_ms: int, role: str) -> None:
         super().__init__(device, settle_ms, now_ms)
@@ -33,9 +36,11 @@ class Balance(Meter):
         self._asked: Outcome | None = None
         self._hopeless: int | None = None  # a reading that the last dispatch could do nothing about
         self._frozen_at: int | None = None
+        self._due: int | None = None  # the reading that the last move should bring
+        self._has_shown = self._has_missed = False
         self._unseen = self._unseen_power = self._swings = self._last_move = 0
         self._parts = 1
-        self._corrected_ms = self._swung_ms = self._calmed_ms = now_ms
+        self._corrected_ms = self._swung_ms = self._eased_ms = now_ms
         self._breached_ms = NEVER
 
     def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":
@@ -45,35 +50,37 @@ class Balance(Meter):
         was_hopeless, self._hopeless = self._hopeless is not None, None
         if outcome and outcome.survey:
             move = self._device.agent.setpoint - outcome.survey[0]
-            if outcome.status != "balanced":
+            is_balanced = outcome.status == "balanced"
+            if not is_balanced:
                 self._hopeless = self._mean
-            is_move = 4 * self._parts * abs(move) > self._noise
-            if is_move and not (was_hopeless and self._hopeless is not None):
+            if 4 * self._parts * abs(move) > self._noise and (is_balanced or not was_hopeless):
                 self._move(now_ms)
-                if self._hopeless is None and abs(move) > self._noise:
-                    self._note_move(move, outcome.price == 0 and move > 0, now_ms)
+            if is_balanced and abs(move) > self._noise:
+                # Solar's new limit may still be above the sun, and so change nothing.
+                if outcome.price or move < 0:
+                    self._frozen_at = self._device.delivered
+                    self._unseen += 1
+                    self._unseen_power += abs(move)
+                if self._parts * abs(move) > self._noise + self._rating // 25:
+                    self._count_swings(move, now_ms)
         return None
 
     def note(self, change: int, is_order: bool, now_ms: int) -> None:
         if not self._is_active:
             super().note(change, is_order, now_ms)
 
-    def _note_move(self, move: int, is_curtailing: bool, now_ms: int) -> None:
-        """`move` is the change that this meter should now show."""
-        if not is_curtailing:  # a lower limit may still be above the sun, and so change nothing
-            self._frozen_at = self._device.delivered
-            self._unseen += 1
-            self._unseen_power += abs(move)
-        if abs(move) <= self._noise + self._rating // 25:
-            return
-        if now_ms - self._corrected_ms > _PAUSE * self._settle_ms:
-            self._swings = 0
+    def _count_swings(self, move: int, now_ms: int) -> None:
+        pause = _PAUSE if self._has_shown else _MEMORY
+        if now_ms - self._corrected_ms > pause * self._settle_ms:
+            self._swings, self._has_missed = 0, False
         elif move * self._last_move < 0:
-            self._swings, self._swung_ms = self._swings + 1, now_ms
+            self._swings = self._swings + 1 if self._has_missed else 0
+            self._has_missed = False
+            if self._swings:
+                self._swung_ms = self._eased_ms = now_ms
         if self._swings >= _SWINGS:
-            self._parts = min(2 * self._parts, _SMALLEST_PART)
-            self._swings, self._calmed_ms = 0, now_ms
-        self._last_move, self._corrected_ms = move, now_ms
+            self._parts, self._swings = min(2 * self._parts, _MOST_PARTS), 1
+        self._last_move, self._corrected_ms, self._due = move, now_ms, self._mean + move
 
     def _watch(self, curve: "Curve", now_ms: int) -> "Curve":
         device = self._device
@@ -84,6 +91,7 @@ class Balance(Meter):
             self._is_open, self._is_active, device.urgent = is_open, is_active, True
             self._forget()
             self._disturb(self._settle_ms // 2, now_ms)
+            self._moved_ms = now_ms  # what the meter has read so far is of another site
         self._check_meter(now_ms)
         self._check_limits(curve, now_ms)
         self._check_swings(now_ms)
@@ -95,12 +103,12 @@ class Balance(Meter):
             self._unseen = self._unseen_power = 0
         is_frozen = self._unseen >= _UNSEEN_MOVES and 10 * self._unseen_power > self._rating
         is_frozen = is_frozen and not self._is_unsettled(now_ms)
-        words = "the meter shows none of the fleet's moves: it has frozen, or no device obeys"
-        device.report("meter", is_frozen and words)
-        sighted = self._is_active and device.delivered is not None and not is_frozen
+        device.report("meter", is_frozen and "the meter has frozen, or no device obeys")
+        # An open connection may have no power for its meter, and has nothing to measure.
+        has_reading = self._is_fresh() if self._is_open else device.delivered is not None
+        sighted = self._is_active and has_reading and not is_frozen
         if sighted != self._sighted:
             self._sighted, device.urgent = sighted, True
-        # An open connection may have no power for its meter, and has nothing to measure.
         self._blind = self._is_active and not sighted and not self._is_open
 
     def _check_limits(self, curve: "Curve", now_ms: int) -> None:
@@ -110,15 +118,19 @@ class Balance(Meter):
         self._device.report("limit", is_lasting and "the meter reads beyond the node's limits")
 
     def _check_swings(self, now_ms: int) -> None:
-        if self._parts > 1 and now_ms - self._calmed_ms > _CALM_FOR * self._settle_ms:
-            self._parts, self._calmed_ms = self._parts // 2, now_ms
-        is_hunting = self._parts > 1 and now_ms - self._swung_ms < _RECENT * self._settle_ms
+        if self._due is not None and not self._is_unsettled(now_ms):
+            self._has_shown = 3 * abs(self._mean - self._due) < abs(self._last_move)
+            self._has_missed = self._has_missed or not self._has_shown
+            self._due = None
+        if self._parts > 1 and now_ms - self._eased_ms > _MEMORY * self._settle_ms:
+            self._parts, self._eased_ms = self._parts // 2, now_ms
+        is_hunting = self._parts > 1 and now_ms - self._swung_ms < _HUNTING * self._settle_ms
         words = "the fleet is hunting: if devices or meters are slow, raise timing.settle"
-        self._device.report("hunting", is_hunting and words, is_notice=self._parts <= 2)
+        self._device.report("hunting", is_hunting and words)
 
     def _is_unsettled(self, now_ms: int) -> bool:
-        awaits_reading = self._is_active and self._device.delivered is not None
-        return now_ms < self._settled_ms or (awaits_reading and not self._is_fresh())
+        needs_reading = self._is_active and not self._is_open and self._device.delivered is not None
+        return now_ms < self._settled_ms or (needs_reading and not self._is_fresh())
 
     def _count(self, now_ms: int) -> int:
         if not self._is_active:
