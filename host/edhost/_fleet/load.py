@@ -1,5 +1,6 @@
 """The fleet file, and the private files that complete it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from edhost._errors import InputError
 from edhost._fleet import topology
 from edhost._fleet.bulk import collector_paused
+from edhost._fleet.data import Document, as_document
 from edhost._fleet.devices import check_outputs
 from edhost._fleet.document import MAX_ENTRIES, load_document, parse_document
 from edhost._fleet.entry import NODE_EXAMPLE, check_name, read_node, with_coefficients
@@ -32,8 +34,10 @@ MAX_SECONDS = 7 * 24 * 3600
 _NODES_ADVICE = f"; it lists each node by its id, as in {NODE_EXAMPLE}"
 
 
-def load_fleet(path: str | PathLike[str]) -> Fleet:
-    """Read and check a fleet file. Raises InputError with the file, line and cause."""
+def load_fleet(path: Document) -> Fleet:
+    """Read and check a fleet file or a mapping. Raises InputError with the place and the cause."""
+    if isinstance(path, Mapping):
+        return _read_fleet(as_document(path, "<fleet>").fields(), None)
     path = Path(path)
     try:
         path.stat()
@@ -194,15 +198,24 @@ def _read_links(value: Value | None, nodes: dict[str, Node]) -> tuple[Link, ...]
     peers = [node.id for node in nodes.values() if not node.is_leaf]
     if value is None:
         return topology.auto(peers)
+    if value.is_mapping:
+        return topology.with_degree(peers, _read_degree(value, len(peers)))
     if not value.is_list:
-        if value.is_mapping:
-            raise value.error("expected a list of pairs, such as [[G1, G2], [G2, G3]]")
         shape = value.choice(topology.SHAPES)
         if shape == "complete" and len(peers) * (len(peers) - 1) // 2 > MAX_LINKS:
             cause = f"{len(peers):,} peers would pass the limit of {MAX_LINKS:,} links"
             raise value.error(f"{cause}; use `links: auto`")
         return topology.SHAPES[shape](peers)
     return topology.tidy(_read_link(item, nodes) for item in value.items())
+
+
+def _read_degree(value: Value, peers: int) -> int:
+    fields = value.fields("{degree: 8}, or a list of pairs such as [[G1, G2], [G2, G3]]")
+    degree = fields.require("degree").integer(minimum=2)
+    fields.finish()
+    if peers * min(degree, peers - 1) // 2 > MAX_LINKS:
+        raise fields.error(f"{peers:,} peers would pass the limit of {MAX_LINKS:,} links", "degree")
+    return degree
 
 
 def _read_link(item: Value, nodes: dict[str, Node]) -> Link:
