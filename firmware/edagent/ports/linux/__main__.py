@@ -1,5 +1,16 @@
+"""The `edagent` program. It imports nothing heavy until Ctrl-C can end it quietly."""
+
 import sys
 
-from edagent.ports.linux.cli import main
 
-sys.exit(main())
+def main() -> int:
+    try:
+        from edagent.ports.linux import cli
+
+        return cli.main()
+    except KeyboardInterrupt:  # before the node runs; from then on it handles the signal itself
+        return 130
+
+
+if __name__ == "__main__":
+    sys.exit(main())
