@@ -1,7 +1,7 @@
 """The paper's three studies, with the published numbers beside ours. Redraws its Figure 10.
 
 The paper gives the coefficients of its first study only. The other fleets are `edhost generate`
-with seed 0, and `averaging` has its default gain on them.
+with seed 0. For Figure 10 they have 32 links a peer, and one gain at every size.
 """
 
 from pathlib import Path
@@ -18,10 +18,12 @@ Figures = dict[str, float | int | str]
 
 _ROOT = Path(__file__).parents[1]
 _PUBLISHED_AT_ANY_SIZE = 40
+_DEGREE = 32
+_GAIN = "averaging: {ki: 0.013}\n"
 
 
 def measure() -> Figures:
-    return _accuracy() | _size() | _testbed()
+    return _accuracy() | _size() | _degree() | _testbed()
 
 
 def _accuracy() -> Figures:
@@ -42,7 +44,8 @@ def _size() -> Figures:
     agents = [sum(size) for size in SIZES]
     for (generators, consumers), size in zip(SIZES, agents, strict=True):
         for method in METHODS:
-            text = generate(generators, consumers, 0)
+            is_dense = method == "averaging"  # `wave` gains nothing from more links
+            text = generate(generators, consumers, 0, _DEGREE if is_dense else None) + _GAIN
             result, wall_s, _ = run_edhost(text, "sim", "--method", method)
             iterations[method].append(result["iterations_to_tolerance"] or result["iterations"])
             figures[f"{size:,} random agents, {method}"] = (
@@ -58,6 +61,17 @@ def _size() -> Figures:
 
     figure = chart("Iterations to tolerance against size", "agents", "iterations", draw)
     (_ROOT / "docs/iterations.svg").write_bytes(figure.svg)
+    return figures
+
+
+def _degree() -> Figures:
+    figures: Figures = {}
+    for degree in 4, 8, 16:
+        text = generate(*SIZES[1], 0, degree) + _GAIN
+        result = run_edhost(text, "sim", "--method", "averaging").result
+        figures[f"{sum(SIZES[1])} random agents, averaging, {degree} links a peer"] = (
+            f"{_iterations(result)}, {result['messages'] / sum(SIZES[1]):.1f} messages an agent"
+        )
     return figures
 
 

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any
 
 from edhost._fleet.model import Fleet
 from edhost._words import rounded
 from edsim.offer import generation_cost, total_welfare
+
+if TYPE_CHECKING:
+    from edhost._trace import Trace
 
 REASONS = {
     "masks": "the masks did not cancel, so a node's sums are wrong; nothing was applied",
@@ -50,6 +53,8 @@ class Result:
     iterations_to_tolerance: int | None = None
     hops: int | None = None
     messages: int | None = None
+    trace: "Trace | None" = field(default=None, compare=False, repr=False)
+    """Only from `simulate` and `play`."""
 
     @property
     def ok(self) -> bool:
@@ -57,7 +62,9 @@ class Result:
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        return asdict(self)
+        values = asdict(replace(self, trace=None))
+        del values["trace"]
+        return values
 
 
 def make_result(

@@ -1,43 +1,89 @@
 """A fleet's real agents on a virtual network, checked against the central solver."""
 
 from dataclasses import replace
+from math import inf
+from typing import TYPE_CHECKING
 
 from edagent.core.curve import PRICE_TICKS
 from edhost._errors import InputError
 from edhost._fleet.bulk import collector_paused
 from edhost._fleet.configs import Config, compile_configs
+from edhost._fleet.data import Document
+from edhost._fleet.load import load_fleet
 from edhost._fleet.model import METHODS, Fleet
 from edhost._fleet.secrets import throwaway
 from edhost._result import Result, make_result, unless_disputed
 from edsim.experiment import Experiment, Iteration, Measurement
 
+if TYPE_CHECKING:
+    from edhost._scenario.result import ScenarioResult
+
 _NEVER_FINISHED = "no dispatch reached every node; the links lose too much, or time out too soon"
 
 
 def simulate(
-    fleet: Fleet, *, method: str | None = None, seed: int = 0, loss: float = 0.0
+    fleet: Fleet | Document,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    loss: float = 0.0,
+    delay: float = 0.0,
 ) -> Result:
     """Runs one dispatch from cold. The same arguments give the same result.
 
     `method` replaces the fleet's own. `seed` draws the keys, nonces, latencies and losses.
-    `loss` is the chance that a frame is lost.
+    `loss` is the chance that a frame is lost, and `delay` the seconds added to each one's way.
     """
-    return simulate_once(with_method(fleet, method), seed, loss, keep_history=False)[0]
+    fleet = with_method(_as_fleet(fleet), method)
+    return simulate_once(fleet, seed, loss, delay_in_ms(delay, fleet), with_trace=True)[0]
+
+
+def play(
+    fleet: Fleet | Document,
+    scenario: Document,
+    *,
+    method: str | None = None,
+    seed: int = 0,
+    loss: float = 0.0,
+    delay: float = 0.0,
+) -> "ScenarioResult":
+    """Runs a scenario, as `edhost sim --scenario` does. The options are those of `simulate`."""
+    from edhost._scenario import load, play  # which import this module
+    from edhost._trace import of_scenario
+
+    fleet = with_method(_as_fleet(fleet), method)
+    delay_ms = delay_in_ms(delay, fleet)
+    run = play.play(load.load_scenario(scenario, fleet), seed=seed, loss=loss, delay_ms=delay_ms)
+    return replace(run.result, trace=of_scenario(run.timeline))
 
 
 def simulate_once(
-    fleet: Fleet, seed: int, loss: float, keep_history: bool
+    fleet: Fleet, seed: int, loss: float, delay_ms: int = 0, with_trace: bool = False
 ) -> tuple[Result, list[Iteration]]:
-    keep_history |= fleet.method == "averaging"  # for its iterations to tolerance
+    from edhost._trace import of_dispatch  # numpy takes longer to import than most commands to run
+
+    keep_history = with_trace or fleet.method != "wave"  # for its iterations to tolerance
     with collector_paused():
-        measured = start(fleet, seed, loss).dispatch(keep_history=keep_history)
-        return judge(fleet, measured), measured.history
+        measured = start(fleet, seed, loss, delay_ms).dispatch(keep_history=keep_history)
+        result = judge(fleet, measured)
+        if with_trace:
+            trace = of_dispatch(measured.history, list(fleet.nodes), fleet.peers)
+            result = replace(result, trace=trace)
+    return result, measured.history
+
+
+def _as_fleet(fleet: Fleet | Document) -> Fleet:
+    return fleet if isinstance(fleet, Fleet) else load_fleet(fleet)
 
 
 def with_method(fleet: Fleet, method: str | None) -> Fleet:
-    if method is not None and method not in METHODS:
-        raise InputError(f"the method must be wave or averaging, not {method!r}")
-    return replace(fleet, method=method or fleet.method)
+    if method is None:
+        return fleet
+    if method not in METHODS:
+        raise InputError(f"the method must be {' or '.join(METHODS)}, not {method!r}")
+    if cause := fleet.site.objection_to(method):
+        raise InputError(f"{fleet.path or fleet.name}: {cause}")
+    return replace(fleet, method=method)
 
 
 def check_loss(loss: float) -> None:
@@ -45,10 +91,19 @@ def check_loss(loss: float) -> None:
         raise InputError(f"the loss must be at least 0 and below 1, such as 0.1, not {loss}")
 
 
-def start(fleet: Fleet, seed: int = 0, loss: float = 0.0) -> Experiment:
+def delay_in_ms(delay_s: float, fleet: Fleet) -> int:
+    """A link whose round trip takes a whole time-out never comes up."""
+    longest_s = fleet.timing.timeout_ms / 2000
+    if not 0 <= delay_s < longest_s:
+        limit = f"below {longest_s:g} s, which is half of the fleet's timing.timeout"
+        raise InputError(f"the delay must be at least 0 and {limit}, not {delay_s:g} s")
+    return round(delay_s * 1000)
+
+
+def start(fleet: Fleet, seed: int = 0, loss: float = 0.0, delay_ms: int = 0) -> Experiment:
     check_loss(loss)
     configs = compile_configs(fleet, throwaway(seed), brokers=())
-    return Experiment(map(_standing, configs.values()), seed, loss)
+    return Experiment(map(_standing, configs.values()), seed, loss, delay_ms)
 
 
 def _standing(config: Config) -> Config:
@@ -76,7 +131,7 @@ def judge(fleet: Fleet, measured: Measurement) -> Result:
         reason=outcome.reason if outcome else _NEVER_FINISHED,
     )
     result = unless_disputed(fleet, replace(result, hops=measured.hops, messages=measured.messages))
-    if result.ok and fleet.method == "averaging" and measured.history:
+    if result.ok and fleet.method != "wave" and measured.history:
         return replace(result, iterations_to_tolerance=_settled_from(fleet, measured.history))
     return result
 
@@ -87,6 +142,7 @@ def _settled_from(fleet: Fleet, history: list[Iteration]) -> int:
     optimum = solve(fleet.offers())
     for number in range(len(history), 0, -1):
         powers = history[number - 1].powers
-        if any(abs(powers[n] - power) > optimum.tolerance for n, power in optimum.dispatch.items()):
+        errors = (abs(powers.get(node, inf) - power) for node, power in optimum.dispatch.items())
+        if max(errors) > optimum.tolerance:
             return number + 1
     return 1

@@ -4,23 +4,26 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import pairwise
+from typing import Any
 
 from edagent.core.agent import Agent
-from edagent.core.averaging import Averaging
 from edagent.core.curve import POWER_TICKS, PRICE_TICKS, Curve, between
-from edagent.core.dispatch import WHOLE, Dispatch, Outcome
-from edagent.core.wave import Wave
+from edagent.core.dispatch import WHOLE, Outcome
 from edsim.network import MAX_LATENCY_MS, Config, Network, Station
 
-_GIVE_UP_RETRIES = {"wave": 2000, "averaging": 20_000}  # by default, 10 and 100 minutes
+_GIVE_UP_RETRIES = 20_000  # by default, 100 minutes
+_GIVE_UP_RETRIES_OF_WAVE = 2000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Iteration:
     """Where every node stood after one price update, in the fleet's units."""
 
     prices: dict[str, float] = field(default_factory=dict)
     powers: dict[str, float] = field(default_factory=dict)
+    time_ms: int = 0
+    """When the last node got there, from the opening."""
 
 
 @dataclass(frozen=True)
@@ -35,19 +38,22 @@ class Measurement:
 
 
 class Experiment:
-    """Brings the links up without loss. The first dispatch is then from cold, later ones warm."""
+    """Brings the links up on a perfect network. The first dispatch is cold, and later ones warm."""
 
-    def __init__(self, configs: Iterable[Config], seed: int = 0, loss: float = 0.0) -> None:
+    def __init__(
+        self, configs: Iterable[Config], seed: int = 0, loss: float = 0.0, delay_ms: int = 0
+    ) -> None:
         self.network = network = Network(seed)
         configs = list(configs)
         for config in configs:
-            network.boot(config)
+            network.boot(config, is_whole="devices" in config)
         if len(configs) > 1:  # a node by itself would dispatch at once
             network.run(3 * MAX_LATENCY_MS)  # a handshake is three frames
-        network.loss = loss
+        network.loss, network.delay_ms = loss, delay_ms
         self._opener = next(config["id"] for config in configs if not config["leaf"])
-        self._give_up_ms = _GIVE_UP_RETRIES[configs[0]["method"]] * configs[0]["timing"]["retry_ms"]
-        self._ack_ms = configs[0]["timing"]["retry_ms"] // 2 + MAX_LATENCY_MS
+        retry_ms, is_wave = configs[0]["timing"]["retry_ms"], configs[0]["method"] == "wave"
+        self._give_up_ms = retry_ms * (_GIVE_UP_RETRIES_OF_WAVE if is_wave else _GIVE_UP_RETRIES)
+        self._ack_ms = retry_ms // 2 + MAX_LATENCY_MS + delay_ms
 
     def dispatch(
         self, curves: Mapping[str, Curve] | None = None, keep_history: bool = False
@@ -65,8 +71,8 @@ class Experiment:
             node: station.agent.setpoint / POWER_TICKS for node, station in network.stations.items()
         }
         hops = network.hops
+        history = histories.close(tally.outcome, setpoints) if histories else []
         network.run(self._ack_ms)
-        history = histories.close(tally.outcome) if histories else []
         return Measurement(tally.outcome, setpoints, hops, network.messages, history)
 
 
@@ -93,9 +99,14 @@ class _Tally:
 
 
 class _Histories:
-    """Keeps every iteration of every dispatch, until it is known which one counts."""
+    """Keeps every iteration of every dispatch, until it is known which one counts.
+
+    A method calls `_observe` once in each iteration. Either every node does, with its own `price`
+    and `power`, or only the opener does, with the `bracket` that it would commit.
+    """
 
     def __init__(self, network: Network) -> None:
+        self._network, self._start_ms = network, network.now_ms
         self._agents = {node: station.agent for node, station in network.stations.items()}
         self._by_name: defaultdict[bytes, defaultdict[int, Iteration]] = defaultdict(
             lambda: defaultdict(Iteration)
@@ -103,21 +114,33 @@ class _Histories:
         for node, agent in self._agents.items():
             agent.context.observer = partial(self._observe, node)
 
-    def close(self, outcome: Outcome | None) -> list[Iteration]:
+    def close(self, outcome: Outcome | None, setpoints: dict[str, float]) -> list[Iteration]:
+        """The last iteration is the commit: a price does not say what a linear unit makes at it."""
         for agent in self._agents.values():
             agent.context.observer = None
-        history = self._by_name[outcome.name] if outcome else {}
-        return [history[number] for number in sorted(history) if number]
+        if outcome is None:
+            return []
+        seen = self._by_name[outcome.name]
+        history = [seen[number] for number in range(1, outcome.iterations + 1)]
+        if history and outcome.status != "failed":
+            history[-1].powers = dict(setpoints)
+            if outcome.price is not None and not history[-1].prices:
+                history[-1].prices = dict.fromkeys(setpoints, outcome.price / PRICE_TICKS)
+        if history:
+            history[-1].time_ms = self._network.now_ms - self._start_ms
+        for earlier, later in pairwise(history):
+            later.time_ms = max(later.time_ms, earlier.time_ms)
+        return history
 
-    def _observe(self, node: str, dispatch: Dispatch) -> None:
+    def _observe(self, node: str, dispatch: Any) -> None:
         iteration = self._by_name[dispatch.name][dispatch.iteration]
-        if isinstance(dispatch, Averaging):
-            iteration.prices[node] = dispatch.price / PRICE_TICKS
-            iteration.powers[node] = dispatch.power / POWER_TICKS
-        elif isinstance(dispatch, Wave):
-            # Only the opener has an estimate between waves: show every node's answer to it.
+        iteration.time_ms = self._network.now_ms - self._start_ms
+        if hasattr(dispatch, "bracket"):  # show every node's answer to the opener's estimate
             low, high, fraction = dispatch.bracket
             price = between(low, high, fraction, WHOLE)
             for other, agent in self._agents.items():
                 iteration.prices[other] = price / PRICE_TICKS
                 iteration.powers[other] = agent.curve.power(price) / POWER_TICKS
+        else:
+            iteration.prices[node] = dispatch.price / PRICE_TICKS
+            iteration.powers[node] = dispatch.power / POWER_TICKS

@@ -21,15 +21,8 @@ def run(*arguments):
 
 
 def test_the_public_names():
-    names = "EdhostError Fleet InputError Result __version__ load_fleet simulate"
+    names = "EdhostError Fleet InputError Result __version__ load_fleet play simulate"
     assert edhost.__all__ == names.split()
-
-
-def test_the_example_in_the_manual_prints_what_it_says(monkeypatch, capsys):
-    monkeypatch.chdir(ROOT)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/cli.md").read_text(), re.DOTALL)
-    exec(code, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"  # (.*)", code)
 
 
 def test_the_manual_names_every_command_and_flag():

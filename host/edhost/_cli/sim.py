@@ -8,13 +8,21 @@ import click
 from edhost._cli.options import FILE, fleet_option, json_option, load, private_option
 from edhost._cli.output import show_result
 from edhost._fleet.describe import caveats
+from edhost._fleet.lengths import parse_amount
 from edhost._fleet.model import METHODS, Fleet
 from edhost._outputs import check_outputs
 from edhost._result import Result
-from edhost._scenario.timeline import Timeline
 from edhost._scenario.times import clock
-from edhost._simulate import simulate_once, with_method
+from edhost._simulate import delay_in_ms, simulate_once, with_method
 from edsim.experiment import Iteration
+from edsim.timeline import Timeline
+
+
+def _seconds(context: click.Context, option: click.Parameter, text: str) -> float:
+    length_ms = parse_amount(text, 1000)
+    if length_ms is None:
+        raise click.BadParameter("expected a length of time, such as 50ms or 0.2.")
+    return length_ms / 1000
 
 
 @click.command("sim")
@@ -28,13 +36,22 @@ from edsim.experiment import Iteration
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same run.")
 @click.option("--loss", default=0.0, metavar="P", help="The chance that a frame is lost, as 0.1.")
 @click.option(
+    "--delay", default="0", metavar="TIME", callback=_seconds, help="Added to each frame, as 50ms."
+)
+@click.option(
     "--scenario",
     "scenario_path",
     type=FILE,
     metavar="FILE",
     help="Play timed events, or a profile of load, sun and tariff.",
 )
-@click.option("--csv", "csv_path", type=FILE, metavar="FILE", help="Save a scenario's steps.")
+@click.option(
+    "--csv",
+    "csv_path",
+    type=FILE,
+    metavar="FILE",
+    help="Save each iteration, or a scenario's steps.",
+)
 @click.option(
     "--report", "report_path", type=FILE, metavar="FILE.html", help="Save a page with charts."
 )
@@ -45,15 +62,15 @@ def command(
     method: str | None,
     seed: int,
     loss: float,
+    delay: float,
     scenario_path: Path | None,
     csv_path: Path | None,
     report_path: Path | None,
     as_json: bool,
 ) -> None:
     """Run the agents on a virtual network and check the result."""
-    if csv_path and not scenario_path:
-        raise click.UsageError("--csv saves the steps of a scenario, so it needs --scenario.")
     fleet = with_method(load(fleet_path, private_paths), method)
+    delay_ms = delay_in_ms(delay, fleet)
     inputs = [fleet_path, *private_paths]
     outputs = [path for path in (csv_path, report_path) if path]
     result: Result
@@ -67,7 +84,9 @@ def command(
         scenario = load_scenario(scenario_path, fleet)
         check_outputs(outputs, inputs + scenario.inputs)
         try:
-            run = play(scenario, seed=seed, loss=loss, on_progress=_show_progress)
+            run = play(
+                scenario, seed=seed, loss=loss, delay_ms=delay_ms, on_progress=_show_progress
+            )
         finally:
             _show_progress(None)
         result = run.result
@@ -78,8 +97,15 @@ def command(
         if not as_json:
             click.echo(summarise(run), nl=False)
     else:
+        from edhost._trace import write_trace
+
         check_outputs(outputs, inputs)
-        result, history = simulate_once(fleet, seed, loss, keep_history=report_path is not None)
+        with_trace = bool(outputs or delay_ms)
+        result, history = simulate_once(fleet, seed, loss, delay_ms, with_trace)
+        if csv_path and result.trace:
+            write_trace(csv_path, result.trace, fleet.unit)
+        if delay_ms and history:
+            click.echo(f"note: the dispatch took {history[-1].time_ms / 1000:g} s", err=True)
         if report_path:
             _write_report(report_path, fleet, result, history, None)
         for caveat in caveats(fleet):

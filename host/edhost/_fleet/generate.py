@@ -13,19 +13,20 @@ OMEGA = 6.87, 19.04
 B = 0.0417, 0.2272
 
 
-def generate(generators: int, consumers: int, seed: int) -> str:
+def generate(generators: int, consumers: int, seed: int, degree: int | None = None) -> str:
     """The text of a fleet file. It always balances, because every node can go down to zero."""
     if generators < 1 or consumers < 0:
         raise InputError("a fleet needs at least 1 generator, and 0 or more consumers")
     if generators + consumers > MAX_ENTRIES:
         raise InputError(f"a fleet has at most {MAX_ENTRIES:,} nodes")
     draw = random.Random(str(seed)).uniform  # as an integer, -1 would seed like 1
+    options = f"--seed {seed}" + (f" --degree {degree}" if degree else "")
     lines = [
-        f"# edhost generate --generators {generators} --consumers {consumers} --seed {seed}",
+        f"# edhost generate --generators {generators} --consumers {consumers} {options}",
         "version: 1",
         "fleet: random",
         "unit: kW",
-        "links: auto",
+        f"links: {{degree: {degree}}}" if degree else "links: auto",
         "nodes:",
     ]
     for number in range(1, generators + 1):

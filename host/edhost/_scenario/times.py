@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timezone
 
 from edhost._errors import InputError
+from edhost._fleet.lengths import LONGEST_MS, parse_amount
 from edhost._fleet.values import Value
 from edhost._scenario.zones import (
     DAY_MS,
@@ -16,23 +17,9 @@ from edhost._scenario.zones import (
     named_zone,
 )
 
-LONGEST_MS = 3660 * DAY_MS
 UNDATED_MS = midnight_ms(date(2030, 1, 7))
 """The day on which a scenario starts if nothing gives it a date: a Monday."""
 
-UNITS_MS = {
-    spelling: length_ms
-    for length_ms, spellings in {
-        1: "ms",
-        1000: "s sec secs second seconds",
-        60_000: "m min mins minute minutes",
-        3_600_000: "h hr hrs hour hours",
-        DAY_MS: "d day days",
-    }.items()
-    for spelling in spellings.split()
-}
-
-_AMOUNT = re.compile(r"((?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?)\s*([a-z]*)")
 _CLOCK = re.compile(
     r"([0-9]{1,5})(?::([0-5][0-9])(?::([0-5][0-9](?:[.,][0-9]{1,9})?))?)?\s*(?:([ap])\.? ?m\.?)?"
 )
@@ -47,8 +34,8 @@ class Clock:
     zone: Zone
 
     @classmethod
-    def undated(cls, zone_name: object = None) -> "Clock":
-        zone = named_zone(str(zone_name or "UTC"))
+    def undated(cls, zone_name: str) -> "Clock":
+        zone = named_zone(zone_name)
         return cls(first_moment(UNDATED_MS, zone), zone)
 
     @property
@@ -80,17 +67,6 @@ class Clock:
         return clock(max(0, self.local_ms(elapsed_ms) - self.first_midnight_ms))
 
 
-def parse_amount(text: str, bare_unit_ms: int | None) -> int | None:
-    """`5 min`, or a bare number if its unit is known. None for anything else, or too long."""
-    match = _AMOUNT.fullmatch(text.strip().lower()) if len(text) <= 40 else None
-    if match is None:
-        return None
-    unit_ms = UNITS_MS.get(match[2]) if match[2] else bare_unit_ms
-    if unit_ms is None or float(match[1]) * unit_ms > LONGEST_MS:
-        return None
-    return round(float(match[1]) * unit_ms)
-
-
 def parse_clock(text: str) -> int | None:
     """`18:30`, `18:30:15` or `6:30 PM`, from midnight. Hours may pass 24."""
     match = _CLOCK.fullmatch(text.strip().lower())
@@ -112,10 +88,8 @@ def read_length(value: Value) -> int:
     return length_ms
 
 
-def read_moment(value: Value, scenario_clock: Clock | int) -> int:
+def read_moment(value: Value, scenario_clock: Clock) -> int:
     """A time from the start, which may be written as a time of day or with its date."""
-    if isinstance(scenario_clock, int):
-        scenario_clock = Clock(UNDATED_MS + scenario_clock, named_zone("UTC"))
     text = _written(value).strip()
     local_ms = _parse_local(text, scenario_clock.first_midnight_ms)
     if local_ms is None:

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import pairwise
 
+from edhost._fleet.lengths import LONGEST_MS, parse_amount
 from edhost._scenario.profile.numbers import read_number
 from edhost._scenario.profile.request import ORDERS
 from edhost._scenario.profile.rows import Cell, CellError, warn
 from edhost._scenario.profile.stamps import EXAMPLES, Stamp, parse_stamp
-from edhost._scenario.times import LONGEST_MS, parse_amount
 from edhost._scenario.zones import DAY_MS, EPOCH, MILLISECOND, midnight_ms
 
 _LEAP_YEAR = 2028  # stands in for a year that is not given, since it has every day

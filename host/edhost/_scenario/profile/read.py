@@ -33,14 +33,6 @@ class Profile:
     end_ms: int
     values: dict[Setting, list[float]]
 
-    @property
-    def path(self) -> Path:
-        return self.paths[0]
-
-    @property
-    def start_ms(self) -> int:
-        return self.clock.start_ms
-
 
 def read_profile(value: Value, folder: Path, fleet: Fleet) -> Profile:
     """One file or a list of them, whose names count from `folder`."""
@@ -106,14 +98,13 @@ def _in_one_year(tables: list[Table]) -> tuple[list[Table], int]:
 
 def _local_zone(tables: list[Table], fleet: Fleet) -> Zone:
     """The clock of events and results, and of every time that does not state its own."""
-    of_fleet = str(getattr(fleet, "timezone", None) or "UTC")
-    names = [of_fleet, *(t.request.zone for t in tables), *(t.zone for t in tables)]
+    names = [fleet.timezone, *(t.request.zone for t in tables), *(t.zone for t in tables)]
     if name := next((name for name in names if name not in (None, "UTC")), None):
         zone = named_zone(name)
     else:
         zone = next(filter(None, map(_shown_zone, tables)), UTC)
     unstated = [table for table in tables if not _states_zone(table)]
-    if of_fleet == "UTC" and 0 < len(unstated) < len(tables):
+    if fleet.timezone == "UTC" and 0 < len(unstated) < len(tables):
         warn(
             f"{unstated[0].request.path}: has no time zone and another file has, so their hours "
             "may not match; give the fleet its `timezone`"

@@ -7,14 +7,15 @@ from typing import NamedTuple
 from edhost._fleet.kinds.live import LiveKind
 from edhost._fleet.model import Fleet
 from edhost._fleet.quantities import CHARGE, POWER, Quantity
+from edhost._fleet.timezone import read_timezone
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._scenario.profile.numbers import MARKS
 from edhost._scenario.profile.units import Unit, parse_unit
-from edhost._scenario.zones import is_zone_name
 from edhost._words import named
 
 ORDERS = ("day-first", "month-first")
 TIME_PARTS = ("year", "month", "day", "date", "hour", "minute")
+_SELDOM_GIVEN = ("max", "import", "export", "load")
 _FILLS = ("hold", "zero")
 
 
@@ -80,8 +81,8 @@ def cannot_give(quoted: str, name: str, known: Known) -> str:
 
 
 def listed(known: Known) -> str:
-    names = [str(setting) for setting in known if setting != UNMEASURED]
-    return f"the fleet has {named(names) or 'no load, solar or grid'}"
+    usual_first = sorted(known, key=lambda setting: setting.name in _SELDOM_GIVEN)
+    return f"the fleet has {named([str(setting) for setting in usual_first])}"
 
 
 def read_request(value: Value, folder: Path, known: Known) -> Request:
@@ -92,7 +93,7 @@ def read_request(value: Value, folder: Path, known: Known) -> Request:
     path = _read_path(fields.require("file"), folder)
     mapping, time, year = fields.get("columns"), fields.get("time"), fields.get("year")
     decimal = _choice(fields, "decimal", tuple(MARKS))
-    where = _read_where(fields)
+    where, zone = _read_where(fields), fields.get("timezone")
     request = Request(
         place=value,
         path=path,
@@ -102,7 +103,7 @@ def read_request(value: Value, folder: Path, known: Known) -> Request:
         time_unit=_choice(fields, "time_unit", ("ms", "s", "min", "h", "d")),
         order=_choice(fields, "dates", ORDERS),
         mark=MARKS[decimal] if decimal else None,
-        zone=_read_zone(fields.get("timezone")),
+        zone=read_timezone(zone) if zone else None,
         stamps=_choice(fields, "stamps", ("start", "end")),
         year=year.integer(1900, 2200) if year else None,
         missing=_choice(fields, "missing", _FILLS),
@@ -128,13 +129,6 @@ def _read_path(value: Value, folder: Path) -> Path:
 def _choice(fields: Fields, key: str, options: tuple[str, ...]) -> str | None:
     value = fields.get(key)
     return value.choice(options) if value else None
-
-
-def _read_zone(value: Value | None) -> str | None:
-    if value and not is_zone_name(value.text().strip()):
-        found = value.source.quote(value.text())
-        raise value.error(f"expected a time zone such as Europe/Berlin or UTC, found {found}")
-    return value.text().strip() if value else None
 
 
 def _read_parts(fields: Fields) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from edhost._fleet.lengths import UNITS_MS
 from edhost._scenario.profile import time_columns
 from edhost._scenario.profile.dates import Dates, read_dates
 from edhost._scenario.profile.numbers import MARKS, find_mark, is_missing
@@ -10,7 +11,6 @@ from edhost._scenario.profile.request import Column, Known, Request, Setting, ca
 from edhost._scenario.profile.rows import Cell, warn
 from edhost._scenario.profile.sheet import Sheet, fold, read_sheet, stem
 from edhost._scenario.profile.units import Unit, stated_unit
-from edhost._scenario.times import UNITS_MS
 from edhost._words import some
 
 # Columns that say which series a row belongs to, in Home Assistant, InfluxDB and ENTSO-E.

@@ -3,11 +3,11 @@
 import re
 from typing import NamedTuple
 
+from edhost._fleet.lengths import UNITS_MS
 from edhost._scenario.profile.request import Request
 from edhost._scenario.profile.rows import Cell
 from edhost._scenario.profile.sheet import Sheet, fold, stem
 from edhost._scenario.profile.stamps import ZONE_NAMES, parse_stamp
-from edhost._scenario.times import UNITS_MS
 from edhost._scenario.zones import is_zone_name
 
 _TIME_HEADINGS = ("timestamp", "datetime", "date/time", "time")

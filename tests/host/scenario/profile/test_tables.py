@@ -58,7 +58,7 @@ def of_values(*values):
 )
 def test_a_table_reads_the_same_however_it_was_saved(read, table):
     profile = read(table, "columns: {mill.power: Mühle (kW)}")
-    assert (profile.start_ms, profile.times_ms) == (6 * HOUR_MS, [0, HOUR_MS])
+    assert (profile.clock.start_ms, profile.times_ms) == (6 * HOUR_MS, [0, HOUR_MS])
     assert profile.values == {MILL: [12.5, 1250]}
     assert profile.end_ms == 2 * HOUR_MS
 
@@ -117,7 +117,7 @@ def test_a_grouped_number_reads_back(cents, marks):
 )
 def test_three_hours_across_midnight(read, times, options):
     profile = read(of_times(*times), options)
-    assert (profile.start_ms, profile.times_ms) == (23 * HOUR_MS, [0, HOUR_MS, 2 * HOUR_MS])
+    assert (profile.clock.start_ms, profile.times_ms) == (23 * HOUR_MS, [0, HOUR_MS, 2 * HOUR_MS])
 
 
 @pytest.mark.parametrize(
@@ -167,7 +167,10 @@ def test_the_order_of_a_date_can_be_stated(read, order, days):
         (of_times(), ":1: no rows follow the headings"),
         ("time,mill.power,Mill.Power\n0:00,1,2\n", ":1: has 2 columns called"),
         ("time,town.power,mil.power\n0:00,1,2\n", ":1: 'mil.power' is not a setting that a"),
-        ("time,load\n0:00,1\n", ":1: no heading names a setting (the fleet has mill.power and"),
+        (
+            "time,load\n0:00,1\n",
+            ":1: no heading names a setting (the fleet has mill.power, town.power, A.max",
+        ),
         ("", ": holds no table"),
         (b"PK\x03\x04\x14\x00", ": is not text; if it is a workbook"),
     ],
