@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _SKEW_S = 120  # between two clocks that count as agreeing
 _NEWS_GAP_MS = 60_000
-_ROUNDS = 4  # in a row, while a store asks for another
+_ROUNDS = 8  # in one slot, for as long as a store asks for another
 _REACH_BITS = 16  # power beyond its opener's rating by so many bits would only blunt a plan
 _PER_TICK = 1000
 
@@ -119,9 +119,8 @@ class Planner:
 
     def begin(self, outlook: "Outlook") -> "tuple[int, int, int, int]":
         node, role = self._node, self.role
+        self._outlook, self._basis = outlook, self._news()
         node.drive(node.agent.context.now_ms)
-        self._outlook = outlook
-        self._basis = self._news()
         utc_s = self._utc_s
         self._start_s = outlook.utc_s - outlook.into_s
         self._disputes = utc_s is not None and abs(utc_s - outlook.utc_s) > _SKEW_S
@@ -215,8 +214,8 @@ class Planner:
             else:
                 is_wanted = True
         running = self._outlooks.running
-        if running and is_wanted and not running.is_intact():
-            self._outlooks.running = None
+        if running and is_wanted and (self._news() != self._basis or not running.is_intact()):
+            self._outlooks.running = None  # it may be waiting for a node that has died
         if is_wanted and agent.applied and not self.busy:
             # The last opener goes first, so that a steady fleet has one opening a slot.
             context = agent.context
@@ -227,7 +226,7 @@ class Planner:
         node, spec = self._node, self._spec
         utc_s = node.calendar.utc_s(now_ms + node.skipped_ms)
         assert utc_s is not None
-        if self._is_current(utc_s):
+        if self._is_current(utc_s) and not (self.role and self.role.wants_round):
             self._news_ms = now_ms + node.skipped_ms + _NEWS_GAP_MS
         limits = self._device.curve_at({})
         rating = max(self.role.rating if self.role else 0, limits.maximum - limits.minimum)

@@ -30,8 +30,11 @@ class Site:
         """With `date_error_s` None, the node is never told the date."""
         self._boots += 1
         seed = f"{name} {self._boots}".encode() * 8
-        node = self.nodes[name] = Node(self.configs[name], seed, self.now_ms, Memory(stored))
-        node.quiet, node.skipped_ms = True, self.skipped_ms
+
+        class Skipped(Node):
+            quiet, skipped_ms = True, self.skipped_ms
+
+        node = self.nodes[name] = Skipped(self.configs[name], seed, self.now_ms, Memory(stored))
         if date_error_s is not None:
             node.set_date(self.utc_s + date_error_s, self.now_ms)
         node.connected(self.now_ms)
@@ -43,12 +46,13 @@ class Site:
             self._tell(name)
 
     def power(self, name):
-        return self.nodes[name].device.command / 1_000_000
+        node = self.nodes[name]
+        return (node.device.command if node.device else node.agent.setpoint) / 1_000_000
 
     def planned(self, name):
         return [round(power / 1_000_000, 2) for power in self.nodes[name].outlook[2]]
 
-    def skip(self, seconds, readings=None):
+    def skip(self, seconds, readings=None, run=True):
         """Moves the devices' clocks on, and repeats the readings so that none goes stale."""
         self.skipped_ms += 1000 * seconds
         for node in self.nodes.values():
@@ -56,7 +60,8 @@ class Site:
             if node.wiring:
                 node.wiring._awake_ms += 1000 * seconds  # or it would take this for a stall
         self.say(readings or {})
-        self.run()
+        if run:
+            self.run()
 
     def skip_to(self, utc_s, readings=None):
         self.skip(utc_s - self._origin_s - (self.now_ms + self.skipped_ms) // 1000, readings)

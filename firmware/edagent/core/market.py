@@ -44,6 +44,7 @@ class Market:
         bits = outlook.bits
         self.planned, discharge = totals.pop()
         self.base, charge = totals.pop()
+        self.quantum = 1 << bits
         self.charge, self.discharge = charge << bits, discharge << bits
         self.steps = [(moment // rise, rise << bits) for moment, rise in reversed(totals) if rise]
         self.shortage = _SHORTAGE * abs(edge(outlook.dearest + 1))

@@ -57,6 +57,7 @@ PLAN = 32  # added to the kinds of a dispatch's messages
 NEXT = 6
 PLAN_PRICE = 1000  # price ticks in one unit of a plan's prices
 MAX_SLOTS = 192
+LEAST_SLOT_S = 900
 LANES = 22  # in a frame, beside the one that proves the masks
 BANDS = 126
 BAND_BITS = 10
@@ -109,7 +110,7 @@ class Outlook(Dispatch):
 
     def join(self, opening: bytes) -> None:
         self.utc_s, self.into_s, self.slot_s, self.slots, bits = decode(_OPENING, opening)
-        if not (0 < self.slots <= MAX_SLOTS and self.into_s < self.slot_s):
+        if not 2 <= self.slots <= MAX_SLOTS or self.slot_s < max(LEAST_SLOT_S, self.into_s + 1):
             raise ProtocolError
         self._reach = 1 << bits
         self._unasked = self.slots

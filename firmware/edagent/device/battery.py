@@ -1,4 +1,9 @@
-"""A battery that follows the plan. With none, it keeps the curve that the host gave it."""
+"""A battery that follows the plan. With none, it keeps the curve that the host gave it.
+
+Batteries learn of each other's plans a round at a time, and until they agree, one may think its
+energy worth more than another's and be charged from it. So a battery that is charging at a price
+at which the rest of the fleet has nothing to spare asks for more rounds. What outlasts them pays.
+"""
 
 from edagent.core.curve import clip
 from edagent.core.outlook import PLAN_PRICE
@@ -13,6 +18,7 @@ if TYPE_CHECKING:
     from edagent.device.role import Draft
 
 _IDLE = flat(0)
+_SLIVER = 50  # it pays no premium for less than this part of its power
 
 
 class Battery(Role):
@@ -43,6 +49,7 @@ class Battery(Role):
         draft = self.draft
         draft.powers, prices = self._worth.forwards(self._start or 0)
         draft.prices = [price * PLAN_PRICE for price in prices]
+        self._outdated = self.device.agent.applied
         super().end(is_final)
 
     def steer(self, curve: "Curve") -> "Curve":
@@ -52,17 +59,33 @@ class Battery(Role):
         level = self._level(plan) if plan else None
         if not plan or slot is None or utc_s is None or level is None:
             return curve
+        self.wants_round = self.wants_round or (not slot and self._is_fed_by_others(plan))
         terms = (plan.notes[slot], level, plan.left_s(utc_s) * WHOLE // plan.slot_s, curve)
         if terms != self._terms:
             self._terms = terms
-            self._curve = offer(self.spec["efficiency"], self.spec["wear"], *terms)
+            spec = self.spec
+            sliver = spec["charge"] // _SLIVER if self._has_others(plan) else 0
+            self._curve = offer(spec["efficiency"], spec["wear"], *terms, sliver)
         return self._curve
 
     def _take(self, slot: int, market: "Market", own: "Curve") -> None:
         if slot < KEPT_SLOTS:
             self.draft.notes[slot] = self._worth.stairs
+        if not slot:
+            self.draft.market = market
         trades = market.trades(*self.extras(slot))
         self._worth.step_back(trades, self.spec["charge"], slot, WHOLE if slot else self._part)
+
+    def _has_others(self, plan: "Draft") -> bool:
+        return bool(plan.market.discharge > self.spec["discharge"] + plan.market.quantum)
+
+    def _is_fed_by_others(self, plan: "Draft") -> bool:
+        agent = self.device.agent
+        outcome = agent.applied
+        if not outcome or outcome is self._outdated or agent.setpoint >= 0:
+            return False
+        spare = plan.market.supply(outcome.bracket[1] // PLAN_PRICE + 1)
+        return self._has_others(plan) and spare < -agent.setpoint // 2
 
     def _level(self, plan: "Draft") -> "int | None":
         device, spec = self.device, self.spec

@@ -20,6 +20,8 @@ _PARTS = 16  # of a slot: how often the passing of time alone changes a curve
 class Draft:
     """A node's part of one plan. `start_s` is the date at which its first slot starts."""
 
+    market: Market  # of the first slot, if its role keeps that
+
     def __init__(self, start_s: int, slot_s: int, slots: int) -> None:
         self.start_s, self.slot_s = start_s, slot_s
         self.powers = [0] * slots

@@ -64,7 +64,7 @@ class Task(Role):
         self._started_ms = self._now_ms = now_ms
         self._day: int | None = None  # negative with no date
         self._reading: int | None = None
-        self.left = self._saved = self._expected = self.end_s = self._start_s = 0
+        self.left = self._saved = self._expected = self.end_s = self._next_s = 0
 
     def observe(self, utc_s: "int | None", now_ms: int) -> None:
         taken = self._power() * (now_ms - self._now_ms)
@@ -77,12 +77,12 @@ class Task(Role):
             # Its days then count from its start, and each is open throughout.
             self._time_s = (now_ms - self._started_ms - _DATE_WAIT_MS) // 1000
             day = self._time_s // _DAY_S
-            self._enter(None if day < 0 else -1 - day, day * _DAY_S, (day + 1) * _DAY_S)
+            self._enter(None if day < 0 else -1 - day, (day + 1) * _DAY_S, (day + 1) * _DAY_S)
         else:
             self._time_s = utc_s
             day = (self._calendar.local_s(utc_s) - self.spec["from"]) // _DAY_S
             if day != self._day:
-                self._enter(day, *self._times(day))
+                self._enter(day, self._times(day)[1], self._times(day + 1)[0])
 
     def steer(self, curve: Curve) -> Curve:
         self._read()
@@ -120,7 +120,7 @@ class Task(Role):
     def due_ms(self) -> int:
         """It finishes, or reaches the end of a stair, of its slack, or of its window."""
         time_s, power, most = self._time_s, self._power(), -self.device.curve.minimum
-        due_s = self.end_s if time_s < self.end_s else self._start_s + _DAY_S
+        due_s = self.end_s if time_s < self.end_s else self._next_s
         waits_ms = [1000 * max(1, due_s - time_s)]
         if power and self.left:
             waits_ms.append(min(self.left, self._stair or self.left) // power + 1)
@@ -220,7 +220,7 @@ class Task(Role):
         command, delivered = self.device.command, self.device.delivered
         return max(0, -(delivered if command and delivered is not None else command))
 
-    def _enter(self, day: "int | None", start_s: int, end_s: int) -> None:
+    def _enter(self, day: "int | None", end_s: int, next_s: int) -> None:
         if day == self._day and day is not None:
             return
         left = 0 if day is None else self._energy
@@ -229,7 +229,7 @@ class Task(Role):
             left = min(left, max(0, stored[2]) * _HOUR_MS) if isinstance(stored[2], int) else left
         if day is not None and self._day is not None and self._day < 0 <= day:
             left = min(left, self.left)  # what it took before it had the date counts
-        self._day, self._start_s, self.end_s = day, start_s, end_s
+        self._day, self.end_s, self._next_s = day, end_s, next_s
         self.left = self._saved = self._expected = left
         self._reading, self._is_short = None, False
 

@@ -88,11 +88,18 @@ class Worth:
 
 
 def offer(
-    efficiency: int, wear: int, stairs: "Stairs", level: int, part: int, limits: Curve
+    efficiency: int,
+    wear: int,
+    stairs: "Stairs",
+    level: int,
+    part: int,
+    limits: Curve,
+    sliver: int = 0,
 ) -> Curve:
     """What a store offers now, if `stairs` is its worth once `part` of a slot has passed.
 
     The outermost stairs reach to its limits, which can do more for a moment than for a slot.
+    A stair that would take no more than `sliver` is priced as the one beyond it.
     """
     low, high = limits.minimum, limits.maximum
     points: list[tuple[int, int]] = []
@@ -105,7 +112,7 @@ def offer(
             reach = -above * WHOLE * WHOLE // (efficiency * part)
         else:
             reach = -above * efficiency // part
-        reach = min(reach, high) if index else high
+        reach = min(0 if -sliver <= reach < 0 else reach, high) if index else high
         while power < reach:
             if power < 0:
                 price, top = worth * efficiency // WHOLE, min(reach, 0)
