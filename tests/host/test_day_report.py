@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from base64 import b64decode
 from dataclasses import replace
 from datetime import datetime, timezone
 from pathlib import Path
@@ -69,6 +70,17 @@ def check_the_two_hours(day):
     near(day["node", "battery"], energy_out=10, energy_in=10, cost=0, earned=3)
     near(day["node", "home"], energy_in=30, earned=-7.5, running_h=2)
     near(day["site", ""], cost=4.5, saving=3)
+
+
+def test_a_scenario():
+    Path("boards.yaml").write_text(SITE)
+    Path("prices.csv").write_text("time,grid.buy\n00:00,0.1\n01:00,0.4\n")
+    Path("day.yaml").write_text("profile: prices.csv")
+    edhost("sim", "--scenario", "day.yaml", "--report", "page.html")
+    page = Path("page.html").read_text()
+    assert page.index("saved against self-consumption") < page.index("Power and price")
+    assert page.index("Who pays") < page.index("at the end")
+    check_the_two_hours(rows(b64decode(re.search('text/csv;base64,(.*?)"', page)[1]).decode()))
 
 
 def test_the_same_hours_in_a_recording_of_agents_with_no_counters():

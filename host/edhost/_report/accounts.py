@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edhost._watch.account import Account, total_cost
-from edhost._words import rounded
+from edhost._words import plain
 from edsim.timeline import Timeline
 
 _CSV_VERSION = 1
@@ -96,4 +96,4 @@ def as_csv(
 def _cell(value: str | float | None) -> str:
     if isinstance(value, str):  # a recording's names are anyone's, and must not become formulas
         return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) else value
-    return "" if value is None else f"{rounded(value):.6f}".rstrip("0").rstrip(".")
+    return plain(value)

@@ -1,6 +1,5 @@
 """The page of `edhost sim --report`."""
 
-from dataclasses import replace
 from pathlib import Path
 
 from edhost._fleet.describe import caveats
@@ -9,7 +8,7 @@ from edhost._report.accounts import count
 from edhost._report.day import Day, add_day
 from edhost._report.graph import link_graph
 from edhost._report.page import Page
-from edhost._report.saving import costs, saving, with_tariffs
+from edhost._report.saving import saving, with_tariffs
 from edhost._report.sections import add_comparison, add_timeline
 from edhost._report.series import Axis, Series, power_charts
 from edhost._result import Result, facts, headline
@@ -56,10 +55,6 @@ def write_report(
 
 
 def simulated_day(fleet: Fleet, timeline: Timeline) -> Day:
-    if not timeline.delivered:
-        timeline = replace(timeline, delivered=timeline.setpoints)
-        timeline = replace(timeline, costs=costs(timeline, fleet))
-
     def local_s(time_s: float) -> float:
         return timeline.start_s + time_s
 
