@@ -45,7 +45,9 @@ def add_comparison(
 ) -> None:
     """Each group is held against its own optimum. `price` is that of the first, the largest."""
     offers = [{node: fleet.kind(node).offer() for node in group} for group in groups]
-    found = {node: power for each in offers for node, power in solve(each).dispatch.items()}
+    found: dict[str, float] = {}
+    for each in offers:
+        found |= solve(each, near={node: dispatch[node] for node in each}).dispatch
     optimum = {node: found[node] for node in fleet.nodes if node in found}
     unit = fleet.unit
     page.heading("Result")
@@ -54,9 +56,10 @@ def add_comparison(
             "The fleet is split. Each group has its own optimum; the curves are the largest's."
         )
     largest = {node: dispatch[node] for node in groups[0]}
+    chosen = {node: offer.side(dispatch[node]) for node, offer in offers[0].items()}
     page.charts(
         [
-            supply_and_demand(offers[0], price, largest, unit),
+            supply_and_demand(chosen, price, largest, unit),
             beside_central(dispatch, optimum, unit),
         ]
     )

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from edhost._files import write_atomically
 from edhost._fleet.describe import caveats
 from edhost._fleet.model import Fleet
 from edhost._report.accounts import count
@@ -31,7 +32,7 @@ def write_report(
     page = Page(f"Fleet {fleet.name}, simulated")
     when = " at the end" if timeline else ""
     if timeline:
-        add_day(page, simulated_day(fleet, timeline))
+        add_day(page, _day(fleet, timeline))
     if isinstance(result, ScenarioResult):
         page.heading("Over the whole run")
         page.facts(totals(result))
@@ -42,11 +43,12 @@ def write_report(
     if history:
         _add_iterations(page, fleet, history, result)
     if timeline:
-        add_timeline(page, timeline, _kinds(fleet), fleet.unit)
+        add_timeline(page, timeline, _kinds(fleet), fleet.unit, not timeline.unmeasured)
     groups = [list(fleet.nodes)]
     if isinstance(result, ScenarioResult):
         groups = [group.nodes for group in result.groups]
-    if groups:
+    # The fleet file's curves say nothing of a plan, or of a load that is no node.
+    if groups and not fleet.plan and not (timeline and timeline.unmeasured):
         add_comparison(page, fleet, groups, result.price, result.dispatch)
     if fleet.nodes:
         page.heading("Links")
@@ -54,17 +56,22 @@ def write_report(
     page.write(path)
 
 
-def simulated_day(fleet: Fleet, timeline: Timeline) -> Day:
+def write_accounts(path: Path, fleet: Fleet, timeline: Timeline) -> None:
+    write_atomically(path, _day(fleet, timeline).csv())
+
+
+def _day(fleet: Fleet, timeline: Timeline) -> Day:
     def local_s(time_s: float) -> float:
         return timeline.start_s + time_s
 
+    is_whole = fleet.nodes.keys() >= timeline.delivered.keys()
     return Day(
         timeline=with_tariffs(timeline, fleet),
         kinds=_kinds(fleet),
         unit=fleet.unit,
         local_s=local_s,
         accounts=with_rest(count(timeline)),
-        saving=saving(timeline, fleet, local_s),
+        saving=saving(timeline, fleet, local_s) if is_whole else None,
     )
 
 
