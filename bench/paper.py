@@ -66,8 +66,9 @@ def _size() -> Figures:
 
 def _degree() -> Figures:
     figures: Figures = {}
+    generators, consumers = SIZES[1]
     for degree in 4, 8, 16:
-        text = generate(*SIZES[1], 0, degree) + _GAIN
+        text = generate(generators, consumers, 0, degree) + _GAIN
         result = run_edhost(text, "sim", "--method", "averaging").result
         figures[f"{sum(SIZES[1])} random agents, averaging, {degree} links a peer"] = (
             f"{_iterations(result)}, {result['messages'] / sum(SIZES[1]):.1f} messages an agent"

@@ -10,6 +10,7 @@ from functools import cache
 from pathlib import Path
 
 from edhost._errors import InputError
+from edhost._words import printable
 
 MAX_FILE_BYTES = 32 * 2**20
 
@@ -68,7 +69,7 @@ def _warn_of_guess(path: Path) -> None:
     """Nothing tells one code page from another."""
     logging.getLogger("edhost").warning(
         "warning: %s: is not UTF-8 and was read as Windows-1252; if it is not, save it as UTF-8",
-        path,
+        printable(str(path)),
     )
 
 

@@ -23,6 +23,7 @@ _COMMON_ZONES = (
     *("Europe/Berlin", "Europe/London", "Europe/Athens"),
     *("America/New_York", "Australia/Sydney", "Pacific/Auckland"),
 )
+_FAR = 10  # times the usual distance between rows
 _NAME_THE_ZONE = "give the fleet its `timezone`"
 
 
@@ -156,15 +157,15 @@ def _lengths_ms(starts_ms: list[int], stated_ms: list[int | None]) -> list[int]:
     """A row lasts until the next, unless that is a gap. The last lasts as the one before it."""
     gaps_ms = [later - earlier for earlier, later in pairwise(starts_ms)]
     step_ms = median_low(gaps_ms)
-    is_even = 3 * sum(abs(gap_ms - step_ms) <= step_ms / 10 for gap_ms in gaps_ms) >= max(
-        2 * len(gaps_ms), 6
-    )
-    longest_ms = step_ms * (1.9 if is_even else 10)
+    usual = sum(abs(gap_ms - step_ms) <= step_ms / 10 for gap_ms in gaps_ms)
+    is_even = usual >= max(2, 2 / 3 * len(gaps_ms))
+    longest_ms = step_ms * (1.9 if is_even else _FAR)
     lengths_ms = [
         min(own_ms, gap_ms) if own_ms else step_ms if gap_ms > longest_ms else gap_ms
         for gap_ms, own_ms in zip(gaps_ms, stated_ms, strict=False)
     ]
-    return [*lengths_ms, stated_ms[-1] or gaps_ms[-1]]
+    last_ms = step_ms if gaps_ms[-1] > _FAR * step_ms else gaps_ms[-1]
+    return [*lengths_ms, stated_ms[-1] or last_ms]
 
 
 def _name_gaps(dates: Dates, axis: Axis) -> None:

@@ -15,7 +15,7 @@ from edhost._words import named
 
 ORDERS = ("day-first", "month-first")
 TIME_PARTS = ("year", "month", "day", "date", "hour", "minute")
-_SELDOM_GIVEN = ("max", "import", "export", "load")
+USUAL_NAMES = ("power", "available", "buy", "sell")
 _FILLS = ("hold", "zero")
 
 
@@ -81,7 +81,7 @@ def cannot_give(quoted: str, name: str, known: Known) -> str:
 
 
 def listed(known: Known) -> str:
-    usual_first = sorted(known, key=lambda setting: setting.name in _SELDOM_GIVEN)
+    usual_first = sorted(known, key=lambda setting: setting.name not in USUAL_NAMES)
     return f"the fleet has {named([str(setting) for setting in usual_first])}"
 
 

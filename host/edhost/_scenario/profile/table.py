@@ -7,7 +7,15 @@ from edhost._fleet.lengths import UNITS_MS
 from edhost._scenario.profile import time_columns
 from edhost._scenario.profile.dates import Dates, read_dates
 from edhost._scenario.profile.numbers import MARKS, find_mark, is_missing
-from edhost._scenario.profile.request import Column, Known, Request, Setting, cannot_give, listed
+from edhost._scenario.profile.request import (
+    USUAL_NAMES,
+    Column,
+    Known,
+    Request,
+    Setting,
+    cannot_give,
+    listed,
+)
 from edhost._scenario.profile.rows import Cell, warn
 from edhost._scenario.profile.sheet import Sheet, fold, read_sheet, stem
 from edhost._scenario.profile.units import Unit, stated_unit
@@ -162,7 +170,8 @@ def _pick(
 def _named_columns(sheet: Sheet, known: Known) -> dict[Setting, Column]:
     """The columns with headings such as `homes.power`. One that nearly is such is a slip."""
     by_name = {fold(str(setting)): setting for setting in known}
-    nodes, names = {fold(s.node) for s in known} - {"plant"}, {s.name for s in known} - {"load"}
+    usual = [setting for setting in known if setting.name in USUAL_NAMES]
+    usual_nodes, nodes = ({fold(setting.node) for setting in its} for its in (usual, known))
     columns: dict[Setting, Column] = {}
     for heading in sheet.names:
         node, _, name = stem(heading).partition(".")
@@ -170,9 +179,11 @@ def _named_columns(sheet: Sheet, known: Known) -> dict[Setting, Column]:
             if setting in columns and fold(heading) != fold(columns[setting].headings[0]):
                 raise sheet.source.error(sheet.line, f"has 2 columns that give {setting}")
             columns[setting] = Column((heading,))
-        elif name and (node in nodes or name in names):
+        elif name and (node in nodes or name in USUAL_NAMES):
             cause = cannot_give(sheet.source.quote(heading), heading, known)
-            raise sheet.source.error(sheet.line, cause)
+            if node in usual_nodes or any(name == setting.name for setting in usual):
+                raise sheet.source.error(sheet.line, cause)
+            warn(f"{sheet.source.name}:{sheet.line}: {cause}")
     if not columns:
         raise sheet.source.error(
             sheet.line,
@@ -180,8 +191,8 @@ def _named_columns(sheet: Sheet, known: Known) -> dict[Setting, Column]:
             "which in `columns` under the scenario's `profile`",
         )
     given, present = {setting.node for setting in columns}, set(map(fold, sheet.names))
-    for setting in known:
-        if setting.node not in given and fold(setting.node) in present & nodes:
+    for setting in usual:
+        if setting.node not in given and fold(setting.node) in present:
             advice = f"to use it, call it {setting}"
             warn(f"{sheet.source.name}: the column {setting.node} is ignored; {advice}")
             given.add(setting.node)

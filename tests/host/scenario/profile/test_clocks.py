@@ -71,6 +71,12 @@ def test_times_in_utc_are_shown_in_the_zone_that_is_named(house):
     assert reading.labels == ["10:00", "11:00"]
 
 
+def test_a_fleet_s_zone_is_that_of_times_that_state_none(house):
+    load, sun = on("2030-07-04", "12:00", "13:00"), table(SUN, "20300704:1000", "20300704:1100")
+    reading = house("[a.csv, b.csv]", load, sun, zone="Europe/Berlin")
+    assert (reading.start, reading[SUN], reading.warnings) == ("2030-07-04T12:00+02:00", [1, 2], "")
+
+
 def test_the_months_of_a_typical_year_follow_each_other(house):
     times = ["01/31/1991 23:00", "01/31/1991 24:00", "02/01/1978 01:00", "02/01/1978 02:00"]
     reading = house("", table(SUN, *times))

@@ -43,6 +43,20 @@ def test_a_heading_may_name_its_setting_and_its_unit(house):
     assert (reading[LOAD], reading["plant.load"]) == ([0.5, 0.7], [4, 2])
 
 
+def test_any_live_setting_can_be_given(house):
+    others = """
+  diesel: {kind: generator, alpha: 0, beta: 1, max: 9}
+  car: {kind: task, max: 11, energy: 20, from: "18:00", by: "07:00"}
+"""
+    headings = "diesel.max (W),car.remaining (Wh),car.plugged,grid.import,diesel.hours,air.max"
+    table = half_hours(headings, "500,800,on,0,1,1", "0,900,off,3,1,1")
+    reading = house("", table, fleet=f"plan: {{}}{HOUSE.rstrip()}{others}")
+    assert (reading["diesel.max"], reading["grid.import"]) == ([0.5, 0], [0, 3])
+    assert (reading["car.remaining"], reading["car.plugged"]) == ([0.8, 0.9], [1, 0])
+    assert "'diesel.hours' is not a setting" in reading.warnings
+    assert "air.max" not in reading.warnings
+
+
 def test_units_are_those_of_the_fleet(house):
     table = half_hours("home.power (kWh),grid.buy (ct/kWh)", "500,9", "250,8")
     reading = house("", table, fleet="unit: MW" + HOUSE)
