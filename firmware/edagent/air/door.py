@@ -85,11 +85,9 @@ class Door:
     def _note_changes(self, now_ms: int) -> None:
         node, before = self.node, self._facts
         agent = node.agent
-        facts = [
-            (key, words if key.split(":", 1)[-1] in words else key + ": " + words)
-            for group in (node.problems(), node.all_notices())
-            for key, words in group.items()
-        ]
+        facts = list(node.all_notices().items())
+        for key, words in node.problems().items():
+            facts.append((key, words if key.split(":", 1)[-1] in words else key + ": " + words))
         if agent.outcome and agent.outcome.reason:
             facts.append(("failed", "the last dispatch failed (%s)" % agent.outcome.reason))
         source = "dispatch" if agent.dispatched else "fallback"

@@ -17,10 +17,12 @@ from edagent.air import records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
     from edagent.air.door import Door
 
+_CONFIG = "config.json"
 _DIRECTORY = 0x4000
 _SPARE_BYTES = 32768  # for the memory and the records
 _PIECES_IN_A_COPY = 8
@@ -36,7 +38,9 @@ def obey(
     if verb == "list":
         return _list(draft if arguments[0] else slot, arguments[1], room)
     if verb == "read":
-        return _read(_within(slot, arguments[0]), arguments[1], room)
+        with open(_source(slot, arguments[0]), "rb") as file:
+            file.seek(arguments[1])
+            return file.read(room)
     if verb == "keep":
         return _keep(door, now_ms)
     if door.trial_ms:  # nothing is built on a slot that may yet be dropped
@@ -54,79 +58,78 @@ def obey(
         return _commit(door, arguments[0], int(arguments[1]), now_ms)
     path, offset = _within(draft, arguments[0]), arguments[1]
     if verb == "write":
-        return _append(path, offset, data)
+        return _append(path, offset, [data])
     if verb != "copy":
         raise ValueError
-    for _ in range(_PIECES_IN_A_COPY):
-        data = _read(_within(slot, arguments[0]), offset, room)
-        offset = _append(path, offset, data)
-        if not data:
-            break
-    return offset
+    with open(_source(slot, arguments[0]), "rb") as file:
+        file.seek(offset)
+        return _append(path, offset, (file.read(room) for _ in range(_PIECES_IN_A_COPY)))
 
 
 def _within(directory: str, name: str) -> str:
     if any(part in ("", ".", "..") for part in name.split("/")) or "\\" in name or "\0" in name:
         raise ValueError
-    if _is_file(directory):
-        return directory  # a plain `edagent` starts with only a config, which stands for its slot
     return directory + "/" + name
+
+
+def _source(slot: str, name: str) -> str:
+    """A plain `edagent` starts with only a config, whose file stands for its slot."""
+    return slot if name == _CONFIG and _is_file(slot) else _within(slot, name)
 
 
 def _is_file(path: str) -> bool:
     return records.exists(path) and not os.stat(path)[0] & _DIRECTORY
 
 
-def _names(directory: str) -> "list[str]":
-    if _is_file(directory):
-        return ["config.json"]
-    names = []
-    for name in os.listdir(directory) if records.exists(directory) else ():
-        if _is_file(directory + "/" + name):
-            names.append(name)
+def _entries(directory: str) -> "list[tuple[str, bool]]":
+    """Each name, and whether it is a directory. On a board, every `stat` takes milliseconds."""
+    if hasattr(os, "ilistdir"):
+        return sorted([(entry[0], entry[1] == _DIRECTORY) for entry in os.ilistdir(directory)])
+    return sorted([(name, not _is_file(directory + "/" + name)) for name in os.listdir(directory)])
+
+
+def _walk(directory: str) -> "Iterator[str]":
+    for name, is_directory in _entries(directory):
+        if not is_directory:
+            yield name
         elif name != "__pycache__":
-            names += [name + "/" + below for below in _names(directory + "/" + name)]
-    return sorted(names)
+            for below in _walk(directory + "/" + name):
+                yield name + "/" + below
 
 
-def _list(directory: str, start: int, room: int) -> "list[tuple[str, int, str]]":
+def _list(slot: str, start: int, room: int) -> "list[tuple[str, int, str]]":
     """The name, size and hash of as many files as fit a reply."""
     found: list[tuple[str, int, str]] = []
-    for name in _names(directory)[start:]:
-        room -= 96 + len(name)
-        if found and room < 0:
-            break
-        path = _within(directory, name)
-        found.append((name, os.stat(path)[6], _hash(path)))
+    if records.exists(slot):
+        for index, name in enumerate([_CONFIG] if _is_file(slot) else _walk(slot)):
+            if index >= start:
+                room -= 84 + len(name)
+                if found and room < 0:
+                    break
+                size, digest = _measure(_source(slot, name))
+                found.append((name, size, digest))
     return found
 
 
-def _hash(path: str) -> str:
-    digest = sha256()
+def _measure(path: str) -> "tuple[int, str]":
+    size, digest = 0, sha256()
     with open(path, "rb") as file:
         while data := file.read(256):
+            size += len(data)
             digest.update(data)
-    return hexlify(digest.digest()).decode()
+    return size, hexlify(digest.digest()).decode()
 
 
-def _read(path: str, offset: int, size: int) -> bytes:
-    with open(path, "rb") as file:
-        file.seek(offset)
-        return file.read(size)
-
-
-def _append(path: str, offset: int, data: bytes) -> int:
+def _append(path: str, offset: int, pieces: "Iterable[bytes]") -> int:
     """Starts a file anew at offset 0, and otherwise writes only at its end. Returns its size."""
-    directory = records.parent(path)
-    records.make_directory(directory)
-    size = os.stat(path)[6] if offset and records.exists(path) else 0
-    if size != offset:
-        return size
-    if len(data) > _free_bytes(directory):
-        raise OSError(28)
+    if not offset:
+        records.make_directory(records.parent(path))
     with open(path, "ab" if offset else "wb") as file:
-        file.write(data)
-    return size + len(data)
+        size = file.seek(0, 2)
+        if size == offset:
+            for piece in pieces:
+                size += file.write(piece)
+    return size
 
 
 def _free_bytes(directory: str) -> int:
@@ -138,13 +141,13 @@ def _commit(door: "Door", expected: str, wait_s: int, now_ms: int) -> bool:
     """False unless what is read back from the disk is, to the last file, what the owner meant."""
     home = door.places[1]
     draft, digest = home + "/next", sha256()
-    for name in _names(draft):
+    for name in _walk(draft):
         path = draft + "/" + name
-        digest.update(("%s %s\n" % (_hash(path), name)).encode())
+        digest.update(("%s %s\n" % (_measure(path)[1], name)).encode())
         while path != home:
             records.flush(path)
             path = records.parent(path)
-    if hexlify(digest.digest()).decode() != expected or not _is_file(draft + "/config.json"):
+    if hexlify(digest.digest()).decode() != expected or not _is_file(draft + "/" + _CONFIG):
         return False
     number = max([0] + [int(name[5:]) for name in _slots(home)]) + 1
     records.write(home + records.TRIAL, {"slot": number, "wait_s": max(1, wait_s), "cause": ""})
@@ -177,6 +180,6 @@ def _remove(path: str) -> None:
     if _is_file(path):
         os.remove(path)
     elif records.exists(path):
-        for name in os.listdir(path):
-            _remove(path + "/" + name)
+        for name, is_directory in _entries(path):
+            (_remove if is_directory else os.remove)(path + "/" + name)
         os.rmdir(path)

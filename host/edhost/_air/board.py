@@ -17,14 +17,15 @@ RETURN_S = 60.0  # for a node whose trial is over to be back on its old slot, at
 
 _MOST_RESTARTS = 5
 _JOIN_S = 10.0
-_LOOK_S = 0.1
+_LOOK_S = 0.2
 _PROGRESS_S = 2.0
 
 
 class AirBoard:
     """Like a `Board`, but the node keeps dispatching until it restarts to try the new slot."""
 
-    def __init__(self, contact: Contact, say: Say) -> None:
+    def __init__(self, contact: Contact, say: Say, before: "AirBoard | None" = None) -> None:
+        """What was seen of its files `before` still holds, unless it has restarted since."""
         self._contact = contact
         self._say = say
         self.about: dict[str, Any] = contact.ask("about")
@@ -32,7 +33,12 @@ class AirBoard:
             raise EdhostError("two boards are running as this node: switch one off")
         self.is_microcontroller = self.about["python"] == "micropython"
         self._sizes: dict[str, int] = {}
-        self.slot = self._survey() if self.about["slots"] else Slot({}, None, None)
+        self._epoch: str = contact.epoch
+        self.slot: Slot = Slot({}, None, None)
+        if before and before._epoch == self._epoch:
+            self.slot, self._sizes = before.slot, before._sizes
+        elif self.about["slots"]:
+            self.slot = self._survey()
 
     def agent_files(self) -> Files:
         if self.is_microcontroller:
@@ -108,7 +114,8 @@ class AirBoard:
 
     def _commit(self, change: Change, trial_s: int) -> None:
         """The node answers nothing more until it has restarted."""
-        listing = "".join(f"{change.hashes[name]} {name}\n" for name in sorted(change.hashes))
+        names = sorted(change.hashes, key=lambda name: name.split("/"))
+        listing = "".join(f"{change.hashes[name]} {name}\n" for name in names)
         with suppress(RestartError, SilenceError):  # it may have left before its answer did
             if not self._ask("commit", sha256(listing.encode()), trial_s):
                 self._ask("clear")

@@ -15,7 +15,7 @@ from edhost._errors import EdhostError
 from edhost._watch.session import BrokerError, BrokerSettings, Subscriber
 
 PATIENCE_S = 10.0
-_FIRST_RETRY_MS = 1000
+_FIRST_RETRY_MS = 2000  # a board may take a second to write its flash
 _LAST_RETRY_MS = 4000
 _STEP_MS = 100
 
@@ -52,7 +52,7 @@ class Contact:
         self._subscribers: list[Subscriber] = []
         self._route: int | None = None  # the broker that brought the last reply
         self._has_connected = False
-        self._epoch = ""
+        self.epoch = ""  # new at each start of the node
         self._offset_ms = 0  # from our clock to the node's
         self._stamp_ms = 0
         self._asked: list[str] = []  # the nonces of each sending of the present request
@@ -92,8 +92,8 @@ class Contact:
             (epoch, node_ms, error, value), content = self._exchange(
                 [verb, *arguments], data, until_ms
             )
-            restarted = self._epoch not in ("", epoch)
-            self._epoch, self._stamp_ms, self._offset_ms = epoch, node_ms, node_ms - now_ms()
+            restarted = self.epoch not in ("", epoch)
+            self.epoch, self._stamp_ms, self._offset_ms = epoch, node_ms, node_ms - now_ms()
             if restarted:
                 raise RestartError("it restarted meanwhile")
             if not error:
@@ -126,7 +126,7 @@ class Contact:
         for key in self._keys[:1] if known else self._keys:
             nonce = os.urandom(NONCE_BYTES)
             self._asked.append(nonce.hex())
-            message = seal(key, self._request, nonce, [self._epoch, self._stamp_ms, *words], data)
+            message = seal(key, self._request, nonce, [self.epoch, self._stamp_ms, *words], data)
             for index, subscriber in enumerate(self._subscribers):
                 if index == self._route or not known:
                     subscriber.connection.publish(self._request, message, retain=False)
@@ -170,7 +170,7 @@ class Contact:
             cause = "the broker has never seen it; if it is on another, name that with --broker"
         elif status != topics.ONLINE:
             cause = "it is offline"
-        elif self._epoch:
+        elif self.epoch:
             cause = "it has stopped answering"
         elif "air" not in parse_object(state).get("facts", ()):
             cause = (

@@ -56,6 +56,7 @@ class _Roll:
         self.outcomes: dict[str, Outcome] = {}
         self.failed = threading.Event()
         self._abandoned = threading.Event()
+        self._due: dict[str, AirBoard] = {}
         self._access = access
         self._job = job
         self._say = say
@@ -80,10 +81,13 @@ class _Roll:
             return
         try:
             with self._access.contact(node.id, self._abandoned) as contact:
-                text = self._job(node, AirBoard(contact, say), act)
+                board = AirBoard(contact, say, self._due.get(node.id))
+                text = self._job(node, board, act)
         except (EdhostError, OSError) as error:
             self.failed.set()
             self.outcomes[node.id] = Outcome(node.id, "failed", str(error))
         else:
-            if text is not None:
+            if text is None:
+                self._due[node.id] = board
+            else:
                 self.outcomes[node.id] = Outcome(node.id, text)

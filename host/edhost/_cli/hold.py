@@ -8,8 +8,8 @@ from edhost._air.control import hold
 from edhost._cli.air import broker_option, node_argument, reaching
 from edhost._cli.options import fleet_option
 from edhost._cli.outcomes import say
+from edhost._fleet.lengths import parse_amount
 from edhost._fleet.ticks import MAX_POWER
-from edhost._scenario.times import parse_amount
 
 
 # A negative POWER looks like an option.

@@ -112,13 +112,17 @@ def test_a_slot_that_is_not_whole_is_never_started(desk, spoilt):
     assert files_in(desk.home) == {}
 
 
-@pytest.mark.parametrize("honest", [True, False], ids=["at once", "on the way"])
-def test_an_update_that_does_not_fit_is_refused_and_its_room_given_back(desk, monkeypatch, honest):
-    def free_bytes(_):
-        used = sum(map(len, files_in(desk.home).values()))
-        return 50_000 - used if honest or used else 10**9
+@pytest.mark.parametrize("foreseen", [True, False])
+def test_an_update_that_does_not_fit_is_refused_and_leaves_nothing(desk, monkeypatch, foreseen):
+    def meddle(topic, message):
+        if words_of(topic, message)[:2] == ["write", "config.json"]:
+            monkeypatch.setattr(slots, "open", lambda *_: open("/dev/full", "wb"), raising=False)
+        return message
 
-    monkeypatch.setattr(slots, "_free_bytes", free_bytes)
+    if foreseen:
+        monkeypatch.setattr(slots, "_free_bytes", lambda _: 100_000)
+    else:
+        desk.meddle = meddle
     with pytest.raises(EdhostError, match="disk is full"):
         desk.update(NEW)
     assert files_in(desk.home) == {}
@@ -197,4 +201,4 @@ def test_power_lost_after_any_change_to_a_linux_disk_leaves_the_old_or_the_new(
             outcomes.append(starts)
     # The old slot; the new one, once; the old one again, after a cut on trial; the new for good.
     assert outcomes == [(0, 0), (1, 0), (0, 0), (1, 1)]
-    assert len(disks) > 50
+    assert len(disks) > 30

@@ -56,7 +56,6 @@ def _run(config_path: str, slot: str) -> None:
     from edagent.ports.micropython.board import Board
 
     failures, cause = _read_record()
-    from edagent.air.door import Door
     from edagent.air.records import recall
     from edagent.config import FORMAT, load
 
@@ -66,6 +65,8 @@ def _run(config_path: str, slot: str) -> None:
     heap.unload("edagent.config")
     heap.unload("edagent.air.records")
     board = Board(config, config_path, memory)
+    from edagent.air.door import Door  # once the board has given the heap its size
+
     runner = board.runner
     door = Door(runner.node, (MEMORY_PATH, slot[: slot.rfind("/")], slot), FORMAT, MOST_EVENTS)
     door.poll(0)  # a hold comes before any output
