@@ -1,9 +1,8 @@
-"""The `edhost` program. It imports nothing heavy until Ctrl-C can end it quietly."""
+"""The `edhost` program. It imports nothing until Ctrl-C can end it quietly."""
 
-import signal
 import sys
 
-_INTERRUPTED = 128 + signal.SIGINT
+_INTERRUPTED = 130  # as a shell reports SIGINT
 
 
 def main() -> None:
@@ -15,6 +14,8 @@ def main() -> None:
         raise KeyboardInterrupt
 
     try:
+        import signal
+
         if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, interrupt)
         from edhost._cli import main as commands

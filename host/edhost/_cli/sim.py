@@ -53,6 +53,13 @@ def _seconds(context: click.Context, option: click.Parameter, text: str) -> floa
     help="Save each iteration, or a scenario's steps.",
 )
 @click.option(
+    "--accounts",
+    "accounts_path",
+    type=FILE,
+    metavar="FILE",
+    help="Save each node's energy and money in a scenario, as CSV.",
+)
+@click.option(
     "--report", "report_path", type=FILE, metavar="FILE.html", help="Save a page with charts."
 )
 @json_option
@@ -65,14 +72,17 @@ def command(
     delay: float,
     scenario_path: Path | None,
     csv_path: Path | None,
+    accounts_path: Path | None,
     report_path: Path | None,
     as_json: bool,
 ) -> None:
     """Run the agents on a virtual network and check the result."""
+    if accounts_path and not scenario_path:
+        raise click.UsageError("--accounts sums up a scenario, so it needs --scenario.")
     fleet = with_method(load(fleet_path, private_paths), method)
     delay_ms = delay_in_ms(delay, fleet)
     inputs = [fleet_path, *private_paths]
-    outputs = [path for path in (csv_path, report_path) if path]
+    outputs = [path for path in (csv_path, accounts_path, report_path) if path]
     result: Result
     if scenario_path:
         # These bring numpy, which `--help` should not wait for.
@@ -92,6 +102,10 @@ def command(
         result = run.result
         if csv_path:
             write_table(csv_path, run)
+        if accounts_path:
+            from edhost._report.simulation import write_accounts
+
+            write_accounts(accounts_path, run.fleet, run.timeline)
         if report_path:
             _write_report(report_path, run.fleet, result, [], run.timeline)
         if not as_json:
