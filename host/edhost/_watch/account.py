@@ -96,7 +96,8 @@ def totals(
     if of_kind:
         users = of_kind.keys() - {"grid", "battery"}
         energies["used"] = sum(of_kind[kind].energy_in for kind in users)
-    decimals = 1 if max(energies.values(), default=0) >= 10 else 3
+    most = max(energies.values(), default=0)
+    decimals = 0 if most >= 10_000 else 1 if most >= 10 else 3
     sums = [(name, f"{energy:,.{decimals}f}", f"{unit}h") for name, energy in energies.items()]
     cost = total_cost(accounts)
     return sums if cost is None else [("cost", money(cost), ""), *sums]

@@ -41,4 +41,6 @@ class Today:
             notes.append(f"Counted since {self._since:%H:%M}{who}.")
         if missing:
             notes.append(f"No counters from {named(missing)}.")
+        if unpriced := [node for node in accounts if accounts[node].cost is None]:
+            notes.append(f"No cost from {named(unpriced)}: run edhost provision.")
         return accounts, notes

@@ -31,7 +31,7 @@ function figure([name, value, unit]) {
 
 // What gives is on the left, what takes is on the right, and a band is as thick as its power.
 function drawFlows(canvas, flows) {
-  const ROW = 42, BUS = 130, GAP = 8;
+  const ROW = flows.some((flow) => flow.count) ? 56 : 42, BUS = 130, GAP = 8;
   const width = canvas.clientWidth, middle = width / 2, margin = Math.min(130, 0.3 * width);
   const sides = [flows.filter((flow) => flow.power > 0), flows.filter((flow) => flow.power < 0)];
   const scale = BUS / Math.max(...sides.map((side) => Math.abs(sum(side.map((f) => f.power)))));
@@ -59,6 +59,7 @@ function drawFlows(canvas, flows) {
         svg("rect", { x: x - 3, y: y - thick / 2, width: 6, height: thick, fill: flow.colour }),
         svg("text", { ...label, y: y - 2, class: "name" }, shortened(flow.name, (margin / 8.5) | 0)),
         svg("text", { ...label, y: y + 14 }, flow.words),
+        ...(flow.count ? [svg("text", { ...label, y: y + 28 }, flow.count)] : []),
       ];
     });
   });

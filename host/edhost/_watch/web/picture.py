@@ -16,7 +16,7 @@ from edhost._words import counted, rounded
 
 _MOST_NAMED = 10  # with more nodes, each kind is drawn as one
 _MOST_ROWS = 30
-_MOST_PROBLEMS = 12
+_MOST_PROBLEMS = 6
 _MOST_SLOTS = 48
 _LEAST_FLOW = 0.002  # of the largest
 _VERDICTS = {
@@ -41,7 +41,7 @@ def picture(condition: Condition, today: Today, now: datetime, find: str) -> Jso
     sums = totals(accounts, kinds, roster.unit)
     problems = [{"fault": p.is_fault, "words": str(p)} for p in condition.problems[:_MOST_PROBLEMS]]
     if more := condition.problems[_MOST_PROBLEMS:]:
-        words = f"and {len(more):,} more, which edhost status --json lists"
+        words = f"and {len(more):,} more, which edhost status lists"
         problems.append({"fault": more[0].is_fault, "words": words})
     return {
         "fleet": roster.name,
@@ -81,7 +81,7 @@ def _bands(nodes: list[str], kinds: dict[str, str], most: int) -> list[tuple[Jso
     for kind, alike in members.items():
         groups = [[node] for node in alike] if len(nodes) <= most else [alike] * bool(alike)
         for number, group in enumerate(groups):
-            name = group[0] if len(group) == 1 else f"{len(group):,} \N{MULTIPLICATION SIGN} {kind}"
+            name = group[0] if len(group) == 1 else kind
             bands.append(({"name": name, "colour": colour(kind, number / len(groups))}, group))
     return bands
 
@@ -92,7 +92,8 @@ def _flows(condition: Condition, kinds: dict[str, str]) -> list[Json]:
     most = _MOST_NAMED if len(powers) <= _MOST_NAMED else 0
     for side in [n for n in powers if powers[n] > 0], [n for n in powers if powers[n] < 0]:
         for band, nodes in _bands(side, kinds, most):
-            flows.append({**band, "power": sum(powers[node] for node in nodes)})
+            count = f"{len(nodes):,} nodes" if len(nodes) > 1 else ""
+            flows.append({**band, "power": sum(powers[node] for node in nodes), "count": count})
     if rest := condition.unmetered:
         flows.append({"name": "unmetered", "colour": colour("other"), "power": -rest})
     least = _LEAST_FLOW * max((abs(flow["power"]) for flow in flows), default=0)
