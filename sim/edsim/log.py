@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -52,6 +52,13 @@ class _Sample(NamedTuple):
     load: float
 
 
+class _Rates(NamedTuple):
+    powers: dict[str, float]
+    costs: dict[str, float]
+    imbalances: list[float]
+    breach: float
+
+
 class Log:
     """Energy and money follow what the plant delivers, whatever the nodes were told."""
 
@@ -70,6 +77,9 @@ class Log:
         self._samples: list[_Sample] = []
         self._values: dict[str, dict[str, float]] = {}
         self._valued = -1
+        self._state: object = None
+        self._rates = _Rates({}, {}, [], 0.0)
+        self._unbooked_ms = 0
         self._open: list[Recovery] = []
         self._awaits_fallback = False
         world.plant.on_elapse = self._elapse
@@ -80,18 +90,14 @@ class Log:
         self._awaits_fallback = False
         self.recoveries += self._open
 
-    def note_survey(self, survey: Survey, is_still: bool) -> None:
+    def note_survey(self, survey: Survey, is_still: Callable[[], bool]) -> None:
         """A site has recovered only once it `is_still`."""
         self._survey = survey
         self._awaits_fallback |= bool(survey.holding_on)
         for recovery in self._open:
             after_s = round(self._world.now_ms / 1000 - recovery.time_s, 3)
-            if (
-                recovery.optimum_after_s is None
-                and survey.groups
-                and survey.is_optimal
-                and is_still
-            ):
+            is_optimal = bool(survey.groups) and survey.is_optimal
+            if recovery.optimum_after_s is None and is_optimal and is_still():
                 recovery.optimum_after_s = after_s
             has_fallen_back = self._awaits_fallback and not survey.holding_on
             if recovery.fallback_after_s is None and has_fallen_back:
@@ -113,8 +119,7 @@ class Log:
         return dict(Counter(span.survey.status for span in self.spans).most_common())
 
     def timeline(self, nodes: list[str], driven: Collection[Setting], start_s: float) -> Timeline:
-        """Ends the log. Its inputs are those that are `driven`, and any other that has changed."""
-        self._samples.append(self._sample())
+        """Its inputs are those that are `driven`, and any other that has changed."""
         samples = self._samples
         batteries = {node for sample in samples for node in sample.charges}
         inputs: defaultdict[str, dict[str, list[float | None]]] = defaultdict(dict)
@@ -145,20 +150,37 @@ class Log:
             self.starts[node] += 1
             self.costs[node] += seat.member.start_cost
 
+    def close(self) -> None:
+        """Brings the totals up to date, and ends the timeline."""
+        self._add_up()
+        self._samples.append(self._sample())
+
     def _elapse(self, length_ms: int) -> None:
-        plant, hours = self._world.plant, length_ms / HOUR_MS
-        for node, cost in self.cost_rates().items():
-            self.energy[node] += plant.powers[node] * hours
-            self.costs[node] += cost * hours
-        for imbalance in self._imbalances():
+        """Most stretches differ from the last only by a meter's report."""
+        world, plant = self._world, self._world.plant
+        state = plant.powers, self._survey, world.changes
+        if state != self._state:
+            self._add_up()
+            self._state = state
+            beyond = 0.0
+            if plant.former:
+                machine, power = plant.machine(plant.former), plant.powers[plant.former]
+                beyond = max(0.0, power - machine.maximum, machine.minimum - power)
+            self._rates = _Rates(plant.powers, self.cost_rates(), self._imbalances(), beyond)
+            sample = self._sample()
+            if not self._samples or sample[2:] != self._samples[-1][2:]:
+                self._samples.append(sample)
+        self._unbooked_ms += length_ms
+
+    def _add_up(self) -> None:
+        rates, hours, self._unbooked_ms = self._rates, self._unbooked_ms / HOUR_MS, 0
+        for node, power in rates.powers.items():
+            self.energy[node] += power * hours
+            self.costs[node] += rates.costs[node] * hours
+        for imbalance in rates.imbalances:
             self.unserved += hours * max(0.0, -imbalance)
             self.excess += hours * max(0.0, imbalance)
-        if plant.former:
-            machine, power = plant.machine(plant.former), plant.powers[plant.former]
-            self.breach += hours * max(0.0, power - machine.maximum, machine.minimum - power)
-        sample = self._sample()
-        if not self._samples or sample[2:] != self._samples[-1][2:]:
-            self._samples.append(sample)
+        self.breach += hours * rates.breach
 
     def _imbalances(self) -> list[float]:
         """With nothing to take up the balance, each group answers for its own."""
@@ -173,7 +195,7 @@ class Log:
         world, plant, survey = self._world, self._world.plant, self._survey
         if self._valued != world.changes:
             self._valued = world.changes
-            self._values = {node: seat.values for node, seat in world.seats.items()}
+            self._values = {node: seat.true_values() for node, seat in world.seats.items()}
         moment = plant.now_ms, dict(plant.charges)
         return _Sample(
             *moment, survey.price, survey.setpoints, world.delivered(), self._values, plant.load

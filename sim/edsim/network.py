@@ -29,14 +29,24 @@ MAX_LATENCY_MS = 3
 class Station:
     """One boot of one node. One that is nothing but an agent has no `node`, which saves time."""
 
-    __slots__ = ("agent", "brought", "depth", "heard_ms", "id", "inbox", "node", "wake_ms")
+    __slots__ = (
+        "agent",
+        "brought",
+        "depth",
+        "heard_ms",
+        "id",
+        "inbox",
+        "joined",
+        "node",
+        "wake_ms",
+    )
 
     def __init__(self, node_id: str, agent: Agent, node: Node | None, now_ms: int) -> None:
         self.id = node_id
         self.agent = agent
         self.node = node
         self.inbox = topics.link(node.config["fleet"], node_id, "") if node else ""
-        self.brought = agent.curve  # to the last dispatch that it joined
+        self.joined, self.brought = b"", agent.curve  # its last dispatch, and its curve in that
         self.wake_ms = math.inf
         self.heard_ms = now_ms
         self.depth = 0  # the longest chain of frames that has ended here
@@ -204,8 +214,8 @@ class Network:
 
     def _flush(self, station: Station) -> None:
         agent, node, sender = station.agent, station.node, station.id
-        if agent.dispatch:
-            station.brought = agent.dispatch.curve
+        if agent.dispatch and agent.dispatch.name != station.joined:
+            station.joined, station.brought = agent.dispatch.name, agent.dispatch.curve
         if node and node.memory.unsaved:
             self._memories[sender], node.memory.unsaved = json.dumps(node.memory.values), False
         for receiver, data in agent.take_frames():

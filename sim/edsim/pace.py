@@ -18,7 +18,8 @@ RIVALS_STEP = 1.0
 
 
 class Pace:
-    def __init__(self, world: World, timing: Mapping[str, int]) -> None:
+    def __init__(self, world: World, timing: Mapping[str, int], watch_from_ms: float) -> None:
+        self._watch_from_ms = watch_from_ms
         self._world = world
         self._network = world.network
         self._period_ms = timing["period_ms"]
@@ -61,8 +62,8 @@ class Pace:
                 self.read_charges()
 
     def is_still(self) -> bool:
-        """Whether nothing is under way, in the fleet or in the plant."""
-        return self._is_idle() and self._meters_wait_ms() == math.inf
+        """Whether a plant on a bus has come to rest, and its fleet with it."""
+        return not self._world.plant.formers or (not self._is_moving() and self._is_idle())
 
     def _is_idle(self) -> bool:
         network = self._network
@@ -113,12 +114,15 @@ class Pace:
             default=math.inf,
         )
 
+    def _is_moving(self) -> bool:
+        return self._world.now_ms < self._world.plant.shown_ms or self._is_settling()
+
     def _meters_wait_ms(self) -> float:
         """Every report counts until the machines are at rest and the meters have shown that."""
         plant = self._world.plant
-        if plant.now_ms < plant.shown_ms or self._is_settling():
+        if plant.now_ms >= self._watch_from_ms or self._is_moving():
             return min(plant.next_ms - plant.now_ms, self._period_ms)
-        return math.inf
+        return self._watch_from_ms - plant.now_ms
 
     def _charges_wait_ms(self) -> float:
         """Until a battery must hear its charge: at a limit, or where rivals would part ways."""

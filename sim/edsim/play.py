@@ -10,6 +10,7 @@ from itertools import count, pairwise
 
 from edsim.checkers import Violation, recovery_bound_ms
 from edsim.faults import Weather
+from edsim.inspector import Inspector
 from edsim.log import Log, Span
 from edsim.pace import Pace
 from edsim.sensor import Foresight
@@ -27,6 +28,8 @@ class Cue:
     time_ms: int
     words: str
     action: Action
+    is_of_plant: bool = False
+    """If so it cannot upset a link."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,6 +52,8 @@ class Script:
     end_ms: int | None = None
     """None if the run ends when the fleet has settled after the last cue."""
     start_utc_s: int = 0
+    watch_from_ms: float = math.inf
+    """From then on no meter's report is skipped, however still the plant is."""
 
 
 class _NeverSettles(Exception):
@@ -63,6 +68,7 @@ class Player:
         world.network.weather = Weather(loss)
         world.network.start_utc_s = script.start_utc_s
         world.foresee = self._foresee
+        Inspector(world)
         self._surveyor = Surveyor(world)
         self.survey = self._surveyor.survey()
         self.log = Log(world, self.survey)
@@ -70,9 +76,10 @@ class Player:
         self.gave_up = False
         """Whether the run was stopped because the fleet did not settle."""
         self._script = script
-        self._pace = Pace(world, script.timing)
+        self._pace = Pace(world, script.timing, script.watch_from_ms)
         self._cues = deque(script.cues)
         self._memory_ms = _MEMORY_TIMEOUTS * script.timing["timeout_ms"]
+        self._quiet_ms = 0 if script.formers else self._memory_ms  # no skip before then
         self._bound_ms = recovery_bound_ms(script.timing)
         self._cue_ms = self._calm_ms = 0  # when the last cue came, and the fleet was last calm
         self._surveyed: object = None
@@ -91,6 +98,7 @@ class Player:
             self.violation = violation
         except _NeverSettles:
             self.gave_up = True
+        self.log.close()
 
     def _step_times(self) -> Iterator[int]:
         """When each step starts, and last the end, if the script has one."""
@@ -135,6 +143,8 @@ class Player:
             world.exchange()
             cue.action(world)
             fired.append(cue.words)
+            if not cue.is_of_plant:
+                self._quiet_ms = world.now_ms + self._memory_ms
         if fired:
             self._surveyor, self._surveyed = Surveyor(world, self._script.order), None
             self._cue_ms = self._calm_ms = world.now_ms
@@ -147,7 +157,7 @@ class Player:
         while world.now_ms < end_ms:
             world.exchange()
             self._look()
-            is_quiet = self._is_settled and world.now_ms >= self._cue_ms + self._memory_ms
+            is_quiet = self._is_settled and world.now_ms >= self._quiet_ms
             self._pace.advance(end_ms - world.now_ms, may_skip=is_quiet)
             if self._is_settled:
                 self._calm_ms = world.now_ms
@@ -161,8 +171,8 @@ class Player:
             self._surveyed = world.changes, revisions
             self.survey = self._surveyor.survey(in_full=False)
             self._is_settled = not self._surveyor.trouble(self.survey)
-        self.log.note_survey(self.survey, not world.plant.formers or self._pace.is_still())
-        if self.survey.is_optimal:
+        self.log.note_survey(self.survey, self._pace.is_still)
+        if self.survey.is_optimal or self._is_settled:
             self._calm_ms = world.now_ms
         elif world.now_ms - self._calm_ms >= _PATIENCE_BOUNDS * self._bound_ms:
             raise _NeverSettles

@@ -38,6 +38,8 @@ class Seat:
         self.sensors: dict[str, Sensor] = {}
         self.command: float | None = None
         """None while its node is dead."""
+        self._costed: object = None
+        self._cost = 0.0
 
     @property
     def values(self) -> dict[str, float]:
@@ -47,8 +49,22 @@ class Seat:
     def is_switched(self) -> bool:
         return self.member.switch is not None
 
+    def true_values(self) -> dict[str, float]:
+        """The values, with a grid's limits and the sun cut down to what the machine can do."""
+        values, own = self.values, Machine(**self.quirks.machine)
+        most, least = (0, 0) if own.state == "failed" else (own.maximum, own.minimum)
+        caps = {"import": most, "export": -least, "available": most}
+        return {name: min(value, caps.get(name, value)) for name, value in values.items()}
+
     def cost(self, power: float) -> float:
-        """Money for each hour at `power`. Beyond the offer's limits its outer prices carry on."""
+        """Money for each hour at `power`."""
+        terms = power, self.command is None, self.offer
+        if terms != self._costed:
+            self._costed, self._cost = terms, self._find_cost(power)
+        return self._cost
+
+    def _find_cost(self, power: float) -> float:
+        """Beyond the offer's limits its outer prices carry on."""
         offer, store = self.offer.side(power), self.member.store
         if offer.is_utility or (self.command is None and not power):
             return store.wear * max(power, 0) if store else 0.0

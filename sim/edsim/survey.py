@@ -104,12 +104,16 @@ class Surveyor:
 
     def trouble(self, survey: Survey) -> str:
         """What keeps the fleet from being settled at its optimum, or an empty string."""
+        network = self._world.network
         for group in survey.groups:
-            if group.status in ("failed", "settling"):
+            # With no meter to balance by, the fallbacks are as settled as a site can be.
+            is_blind = group.reason == "meter" and not any(
+                network.agent(node).dispatched for node in group.nodes
+            )
+            if group.status in ("failed", "settling") and not is_blind:
                 return f"{group.nodes} are {group.status}, {group.max_error:.6f} from the optimum"
         if survey.holding_on:
             return f"{survey.holding_on} are cut off, and still hold a dispatch"
-        network = self._world.network
         for node, station in network.stations.items():
             if station.agent.links_up() != network.reachable(node):
                 return f"{node} has links to {station.agent.links_up()} up"

@@ -59,7 +59,7 @@ def test_a_crash_at_every_step_of_a_dispatch(method, victim):
 def test_the_campaign_finds_no_violation(first):
     reports = [run_trial(seed) for seed in range(first, first + 50)]
     assert [(report.seed, report.violation) for report in reports if report.violation] == []
-    assert {report.method for report in reports} == {"wave", "averaging"}
+    assert {report.method for report in reports} == {"wave", "averaging", "site"}
     assert sum(report.commits for report in reports) > 1000
 
 

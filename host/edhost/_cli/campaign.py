@@ -4,8 +4,6 @@ import sys
 
 import click
 
-from edhost._campaign import run_trial, run_trials
-
 
 @click.command("campaign")
 @click.option("--seeds", type=click.IntRange(1), default=500, show_default=True, help="How many.")
@@ -19,23 +17,29 @@ def command(seeds: int, first: int, jobs: int | None, replay: int | None) -> Non
 
 
 def _replay(seed: int) -> bool:
+    from edhost._campaign import run_trial  # brings numpy, which `--help` should not wait for
+
     report = run_trial(seed)
     click.echo("\n".join([report.fleet, *report.log, ""]))
-    click.echo(report.violation or f"recovered in {report.recovery_ms / 1000:.2f} s")
+    recovery = f"recovered in {report.recovery_ms / 1000:.2f} s"
+    click.echo(report.violation or ("came to rest" if report.method == "site" else recovery))
     return not report.violation
 
 
 def _campaign(seeds: range, jobs: int | None) -> bool:
-    failures = commits = slowest_ms = 0
+    from edhost._campaign import run_trials
+
+    failures = commits = slowest_ms = sites = 0
     with click.progressbar(run_trials(seeds, jobs), len(seeds), file=sys.stderr) as reports:
         for report in reports:
             commits += report.commits
+            sites += report.method == "site"
             slowest_ms = max(slowest_ms, report.recovery_ms)
             if report.violation:
                 failures += 1
                 click.echo(f"edhost campaign --replay {report.seed}  # {report.violation}")
     click.echo(
         f"{len(seeds):,} seeds, {failures:,} with a violation; {commits:,} setpoints checked; "
-        f"the slowest recovery took {slowest_ms / 1000:.2f} s"
+        f"{sites:,} sites judged by their plant; the slowest recovery took {slowest_ms / 1000:.2f} s"
     )
     return not failures

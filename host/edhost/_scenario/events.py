@@ -34,6 +34,7 @@ class Event:
     """Where its time is written."""
     fleet: Fleet = field(repr=False)
     """As it leaves it."""
+    is_of_plant: bool
 
 
 class EventReader:
@@ -44,7 +45,6 @@ class EventReader:
         """As the events read so far leave it."""
         self.absent: set[str] = set()
         """Nodes of the fleet file that are not there until they join."""
-        self.alters_plant = False
         self._loads: list[Value] = []
         self._alive = set(fleet.nodes)
         self._has_run: set[str] = set()  # as an earlier event shows
@@ -88,7 +88,7 @@ class EventReader:
             raise fields.error(f"an event needs one of {', '.join(self._verbs)}{advice}")
         words, action = self._verbs[verbs[0]](fields.require(verbs[0]), fields)
         fields.finish()
-        return Event(time_ms, words, action, fields.require("at"), self.fleet)
+        return Event(time_ms, words, action, fields.require("at"), self.fleet, verbs == ["plant"])
 
     def _die(self, value: Value, fields: Fields) -> tuple[str, Action]:
         nodes, silent = self._nodes(value), fields.flag("silent")
@@ -245,7 +245,6 @@ class EventReader:
             raise value.error("give what changes, such as {load: 20}")
         if change.load is not None:
             self._loads.append(value.entries()["load"])
-        self.alters_plant = True
         return f"in the plant: {change.words}", lambda cast, world: change.apply(world)
 
     def _booting(self, nodes: list[str]) -> Action:

@@ -8,7 +8,7 @@ from typing import Any
 
 from edhost._errors import InputError
 from edhost._fleet.data import as_document
-from edhost._fleet.document import load_document
+from edhost._fleet.document import load_document, parse_document
 from edhost._fleet.model import Fleet
 from edhost._fleet.values import Fields, Value
 from edhost._scenario.events import Event, EventReader
@@ -36,8 +36,6 @@ class Scenario:
     end_ms: int | None
     """None if the run ends when the fleet has settled after the last event."""
     plant: PlantChange | None = None
-    alters_plant: bool = False
-    """Whether an event does."""
     forecast: str = "learned"
 
     @property
@@ -51,7 +49,9 @@ class Scenario:
     @property
     def has_bus(self) -> bool:
         """Whether the grid, or the unit that forms the island, takes up the balance."""
-        if self.plant or self.alters_plant or (self.profile and UNMEASURED in self.profile.values):
+        if self.plant or any(event.is_of_plant for event in self.events):
+            return True
+        if self.profile and UNMEASURED in self.profile.values:
             return True
         return any(map(has_meter, self.fleet.nodes.values()))
 
@@ -65,6 +65,10 @@ def load_scenario(source: str | PathLike[str] | Mapping[str, Any], fleet: Fleet)
         advice = f"name a YAML file that has the line `profile: {path.name}`"
         raise InputError(f"{path}: a table is not a scenario by itself; {advice}")
     return _read(load_document(path), path, fleet)
+
+
+def parse_scenario(text: str, fleet: Fleet) -> Scenario:
+    return _read(parse_document(text, "<scenario>"), Path("<scenario>"), fleet)
 
 
 def _read(document: Value, path: Path, fleet: Fleet) -> Scenario:
@@ -94,9 +98,7 @@ def _read(document: Value, path: Path, fleet: Fleet) -> Scenario:
     step_ms = read_length(step) if step else None if profile else _default_step_ms(fleet)
     end_ms = read_length(duration) if duration else profile.end_ms if profile else None
     absent = frozenset(reader.absent)
-    scenario = Scenario(
-        path, fleet, absent, events, profile, step_ms, end_ms, plant, reader.alters_plant, forecast
-    )
+    scenario = Scenario(path, fleet, absent, events, profile, step_ms, end_ms, plant, forecast)
     _check_times(scenario, fields)
     return scenario
 

@@ -39,7 +39,7 @@ def play(
 ) -> Run:
     """The same arguments give the same run. `on_progress` hears the time in milliseconds."""
     check_loss(loss)
-    script = _script(scenario, seed)
+    script = make_script(scenario, seed)
     player = Player(script, seed, loss)
     player.world.network.delay_ms = delay_ms
     player.play(on_progress)
@@ -51,7 +51,7 @@ def play(
     return Run(scenario, result, timeline, player.log.spans, _living(fleet, player.world))
 
 
-def _script(scenario: Scenario, seed: int) -> Script:
+def make_script(scenario: Scenario, seed: int) -> Script:
     fleet, profile, events, clock = (
         scenario.fleet,
         scenario.profile,
@@ -81,7 +81,7 @@ def _script(scenario: Scenario, seed: int) -> Script:
         order=list((events[-1].fleet if events else fleet).nodes),
         formers=cast.site.balancers if scenario.has_bus else (),
         opening=opening,
-        cues=[Cue(event.time_ms, event.words, partial(event.action, cast)) for event in events],
+        cues=[Cue(e.time_ms, e.words, partial(e.action, cast), e.is_of_plant) for e in events],
         rows_ms=profile.times_ms if profile else (0,),
         rows_end_ms=profile.end_ms if profile else 0,
         values=values,

@@ -1,49 +1,33 @@
 """One seed: a fleet, its faults, and then the demand that it recover."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import product
 from random import Random
 
 from edagent.core.agent import Agent
 from edsim.campaign.fleets import draw_fleet, draw_kind
+from edsim.campaign.report import Reader, Report
 from edsim.checkers import Violation
 from edsim.faults import Weather
-from edsim.member import Member
 from edsim.survey import await_recovery
 from edsim.world import World
-
-Reader = Callable[[str, int], dict[str, Member]]
-"""From the text of a fleet file, and a seed for its keys, to its nodes."""
 
 _STORM_MS = 30_000
 _FLAPPING_MS = 100_000
 _DRIFT = 0.02  # hundreds of times a crystal's
 
 
-@dataclass(frozen=True)
-class Report:
-    seed: int
-    method: str
-    fleet: str
-    log: list[str]
-    commits: int
-    recovery_ms: int
-    rule: str = ""
-    """The rule that was broken, if one was."""
-    violation: str = ""
-
-
 class Trial:
     """One seed in five uses `averaging`. One in seven has a flapping node in place of a storm."""
 
-    def __init__(self, read: Reader, seed: int) -> None:
-        self._read = read
+    def __init__(self, reader: Reader, seed: int) -> None:
+        self._read = reader.members
         self._seed = seed
         self._random = Random(f"trial {seed}")
         self._method = "averaging" if seed % 5 == 4 else "wave"
         self._text = draw_fleet(self._random, self._method)
-        self._members = read(self._text, seed)
+        self._members = reader.members(self._text, seed)
         self._world = World(seed, _DRIFT)
         self._network = self._world.network
         self._log: list[str] = []
