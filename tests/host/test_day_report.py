@@ -76,11 +76,12 @@ def test_a_scenario():
     Path("boards.yaml").write_text(SITE)
     Path("prices.csv").write_text("time,grid.buy\n00:00,0.1\n01:00,0.4\n")
     Path("day.yaml").write_text("profile: prices.csv")
-    edhost("sim", "--scenario", "day.yaml", "--report", "page.html")
+    edhost("sim", "--scenario", "day.yaml", "--report", "page.html", "--accounts", "day.csv")
     page = Path("page.html").read_text()
     assert page.index("saved against self-consumption") < page.index("Power and price")
     assert page.index("Who pays") < page.index("at the end")
-    check_the_two_hours(rows(b64decode(re.search('text/csv;base64,(.*?)"', page)[1]).decode()))
+    assert b64decode(re.search('text/csv;base64,(.*?)"', page)[1]) == Path("day.csv").read_bytes()
+    check_the_two_hours(rows(Path("day.csv").read_text()))
 
 
 def test_the_same_hours_in_a_recording_of_agents_with_no_counters():

@@ -220,6 +220,17 @@ def test_a_fault_that_spreads_is_one_event_and_a_later_one_is_another():
     ]
 
 
+def test_a_long_recording_still_lists_a_node_that_was_offline_for_a_moment():
+    heard = Hearsay()
+    for heard.now_s in (0, 1000, 1002, 1003, 86_400):
+        heard.status("L1", "offline" if heard.now_s == 1002 else "online")
+        if heard.now_s != 1002:
+            heard.states()
+    record(heard)
+    edhost("report", "run.jsonl")
+    assert Report("run.html").says("L1: offline (until 00:16:43.250)")
+
+
 def test_the_charts_end_balanced_when_a_linear_unit_sets_the_price(drawn):
     Path("boards.yaml").write_text(FARM.replace("alpha: 0.1", "alpha: 0"))
     edhost("sim", "--report", "page.html")

@@ -1,5 +1,6 @@
 """A recording, played back as the watcher saw it, in memory that does not grow with its length."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,12 +8,13 @@ from edhost._errors import InputError
 from edhost._report.spells import Spells
 from edhost._watch.account import Account
 from edhost._watch.condition import Condition, assess
+from edhost._watch.events import Connection
 from edhost._watch.recording import Recording
 from edhost._watch.tracker import Tracker
 from edsim.timeline import Timeline
 
 _SHORTEST_STEP_S = 0.25  # a node publishes news five times a second at most
-_MOST_SAMPLES = 2880
+_MOST_SAMPLES = 1440
 _MOST_VALUES = 500_000
 _SETTINGS = ("buy", "sell", "available", "import", "export", "max", "plugged")  # the saving's
 
@@ -43,7 +45,7 @@ def replay(recording: Recording) -> Replay:
         events=[],
     )
     tracker, spells, last_whole = Tracker(recording.roster), Spells(), None
-    for condition in _conditions(recording, tracker, step_s, end_s):
+    for condition in _conditions(recording, tracker, step_s, end_s, samples):
         _sample(timeline, condition)
         spells.follow(condition)
         if _is_whole(condition):
@@ -53,14 +55,22 @@ def replay(recording: Recording) -> Replay:
 
 
 def _conditions(
-    recording: Recording, tracker: Tracker, step_s: float, end_s: float
+    recording: Recording, tracker: Tracker, step_s: float, end_s: float, extras: int
 ) -> Iterator[Condition]:
-    samples = 0
+    """One at each step, and up to `extras` more just after a node or a broker came or went."""
+    steps, extra_s = 0, math.inf
     for event in recording.events(step_s):
-        while samples * step_s < min(event.time_s, end_s):
-            yield assess(tracker, samples * step_s)
-            samples += 1
+        while (time_s := min(steps * step_s, extra_s)) < min(event.time_s, end_s):
+            yield assess(tracker, time_s)
+            steps += time_s == steps * step_s
+            extra_s = math.inf if time_s == extra_s else extra_s
         tracker.hear(event)
+        if (
+            extras
+            and extra_s == math.inf
+            and (isinstance(event, Connection) or event.kind == "status")
+        ):
+            extras, extra_s = extras - 1, max(event.time_s, (steps - 1) * step_s) + _SHORTEST_STEP_S
     yield assess(tracker, max(0, end_s))
 
 

@@ -69,8 +69,10 @@ class Fields:
 
     def numbers(self, key: str) -> list[float]:
         """The list under `key`. One that is absent is empty."""
-        items = self._typed(key, "a list of numbers", list) if self.has(key) else []
-        return [Fields({key: item}).number(key) for item in items]
+        items: list[float] = self._typed(key, "a list of numbers", list) if self.has(key) else []
+        if not all(type(x) in (int, float) and abs(x) <= _MAX_NUMBER for x in items):
+            raise ValueError(f"`{inert(key)}` must be a list of numbers")
+        return items
 
     def count(self, key: str) -> int:
         value = int(self._typed(key, "a whole number", int))

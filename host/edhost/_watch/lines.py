@@ -1,6 +1,7 @@
 """A file of lines that grows for days, plain or gzip, and can be read at any moment."""
 
 import zlib
+from collections import deque
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -53,27 +54,34 @@ class LineWriter:
 def read_lines(path: Path) -> Iterator[tuple[list[bytes], bool]]:
     """Batches of lines without their ends, and whether the batch is a last line that has none."""
     rest = b""
+    for chunk in _chunks(path):
+        lines = chunk.split(b"\n")
+        lines[0] = rest + lines[0]
+        rest = lines.pop()
+        if len(rest) > MAX_LINE_BYTES:
+            raise InputError(f"{path}: has a line of over {MAX_LINE_BYTES >> 20} MB")
+        if lines:
+            yield lines, False
+    if rest:
+        yield [rest], True
+
+
+def last_lines(path: Path) -> list[bytes]:
+    """Those of its last megabyte or so. The first and the last may be cut short."""
+    return b"".join(deque(_chunks(path), 2)).split(b"\n")
+
+
+def _chunks(path: Path) -> Iterator[bytes]:
     try:
         with path.open("rb") as file:
             is_packed = file.peek(2).startswith(_GZIP_MAGIC)
-            for chunk in _unpacked(file) if is_packed else _chunks(file):
-                *lines, rest = (rest + chunk).split(b"\n")
-                if len(rest) > MAX_LINE_BYTES:
-                    raise InputError(f"{path}: has a line of over {MAX_LINE_BYTES >> 20} MB")
-                if lines:
-                    yield lines, False
+            yield from _unpacked(file) if is_packed else iter(lambda: file.read(_CHUNK_BYTES), b"")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except zlib.error as error:
         raise InputError(
             f"{path}: its compression is damaged ({error}); zcat may save the start"
         ) from None
-    if rest:
-        yield [rest], True
-
-
-def _chunks(file: BinaryIO) -> Iterator[bytes]:
-    return iter(lambda: file.read(_CHUNK_BYTES), b"")
 
 
 def _unpacked(file: BinaryIO) -> Iterator[bytes]:
@@ -84,7 +92,8 @@ def _unpacked(file: BinaryIO) -> Iterator[bytes]:
         chunk = unpacker.decompress(data, _CHUNK_BYTES)
         if not (data or chunk):
             return
-        yield chunk
+        if chunk:
+            yield chunk
         data = unpacker.unconsumed_tail
         if unpacker.eof:
             data = unpacker.unused_data + file.read(len(_GZIP_MAGIC))

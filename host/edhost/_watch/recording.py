@@ -17,7 +17,7 @@ from pathlib import Path
 from edhost._errors import InputError
 from edhost._watch.events import Connection, Event, Message
 from edhost._watch.fields import Fields, inert
-from edhost._watch.lines import LineWriter, is_compressed, read_lines
+from edhost._watch.lines import LineWriter, is_compressed, last_lines, read_lines
 from edhost._watch.roster import Member, Roster
 from edhost._watch.state import parse_state
 
@@ -136,10 +136,7 @@ class Recording:
 
     def end_s(self) -> float | None:
         """The time of the last event, if there is one."""
-        last: list[bytes] = []
-        for lines, _ in read_lines(self.path):
-            last = last[-8:] + lines[-8:]
-        for line in reversed(last):
+        for line in reversed(last_lines(self.path)):
             with suppress(ValueError):
                 return _event(Fields.parse(line)).time_s
         return max((event.time_s for event in self.events()), default=None)

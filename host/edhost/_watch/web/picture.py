@@ -41,7 +41,7 @@ def picture(condition: Condition, today: Today, now: datetime, find: str) -> Jso
     sums = totals(accounts, kinds, roster.unit)
     problems = [{"fault": p.is_fault, "words": str(p)} for p in condition.problems[:_MOST_PROBLEMS]]
     if more := condition.problems[_MOST_PROBLEMS:]:
-        words = f"and {len(more):,} more, which edhost status lists"
+        words = f"and {len(more):,} more; edhost status --json lists all"
         problems.append({"fault": more[0].is_fault, "words": words})
     return {
         "fleet": roster.name,
