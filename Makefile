@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo farm test lint bench
 
 demo: .venv/.edhost
 	$(BIN)/edhost run --once
+
+farm: .venv/.edhost
+	$(BIN)/edhost run -f examples/farm.yaml --plant examples/scenarios/farm-live.yaml
 
 test: .venv/.test
 	$(BIN)/pytest -n 2 --dist worksteal

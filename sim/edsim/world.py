@@ -58,6 +58,10 @@ class World:
         self._refresh(seat)
         self.network.boot(config, member.is_whole)
 
+    def place(self, member: Member) -> None:
+        """Fits the machine of a node that runs elsewhere."""
+        self._refresh(self._seat(member, with_charge=True))
+
     def reboot(self, node: str) -> None:
         self.start(self.seats[node].member)
 

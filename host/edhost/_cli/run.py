@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edhost._cli.options import fleet_option, json_option, load, private_option
+from edhost._cli.options import FILE, fleet_option, json_option, load, private_option
 from edhost._cli.outcomes import say
 from edhost._cli.output import show_result
 from edhost._fleet.model import METHODS, Broker
@@ -26,6 +26,13 @@ from edhost._simulate import with_method
     multiple=True,
     metavar="URL",
     help="In place of the fleet file's brokers, or the embedded one. May be repeated.",
+)
+@click.option(
+    "--plant",
+    "plant_path",
+    type=FILE,
+    metavar="SCENARIO",
+    help="Drive a simulated plant in real time, in place of the meters and devices.",
 )
 @click.option("--only", metavar="IDS", help="Run these nodes, as G1,L1; the rest run elsewhere.")
 @click.option(
@@ -49,6 +56,7 @@ def command(
     private_paths: tuple[Path, ...],
     once: bool,
     urls: tuple[str, ...],
+    plant_path: Path | None,
     only: str | None,
     runtime: str,
     method: str | None,
@@ -66,19 +74,27 @@ def command(
         [fleet_path, fleet_path.parent / FILE_NAME, *private_paths],
         lambda: with_method(load(fleet_path, private_paths), method),
     )
+    fleet, plant = sources.load(), None
+    if plant_path:
+        # These bring numpy, which a plain run should not wait for.
+        from edhost._run.plant import LivePlant
+        from edhost._scenario.load import load_scenario
+
+        plant = LivePlant(load_scenario(plant_path, fleet), say if as_json or once else click.echo)
     with local_run(
-        sources.load(),
+        fleet,
         brokers=[Broker.parse(url) for url in urls],
         only=None if only is None else only.replace(",", " ").split(),
         runtime=runtime,
         lasting=not once,
+        plant=plant,
         say=say,
     ) as run:
         if not once:
-            for result in run.each(sources):
+            for result in run.each(None if plant else sources):
                 if as_json:
                     click.echo(json.dumps(result.as_dict()))
-                else:
+                elif not plant:
                     show_result(result, as_json=False)
                     click.echo()
             return

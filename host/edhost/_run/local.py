@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from subprocess import Popen
+from typing import TYPE_CHECKING
 
 from edagent.config import ConfigError
 from edagent.ports.linux.loop import Loop, now_ms
@@ -25,6 +26,9 @@ from edhost._watch.session import BrokerSettings, Subscriber
 from edhost._watch.state import State
 from edhost._words import some
 
+if TYPE_CHECKING:
+    from edhost._run.plant import LivePlant
+
 _CHECK_CHILDREN_MS = 500
 
 
@@ -36,16 +40,18 @@ def local_run(
     only: Sequence[str] | None = None,
     runtime: str = "cpython",
     lasting: bool = False,
+    plant: "LivePlant | None" = None,
     say: Callable[[str], None],
 ) -> Iterator["Run"]:
     """Nothing that it starts outlives the block. `say` is given progress and problems.
 
     A `lasting` run keeps its nodes' memory beside the fleet file, and lets other commands find it.
+    A run against a `plant` keeps away from the fleet file's brokers, and from that memory.
     """
     with _blaming_input(fleet), ExitStack() as stack:
         loop = stack.enter_context(closing(Loop()))
         stack.enter_context(loop.catching_signals())
-        run = Run(loop, stack, Choices(brokers, only, runtime, lasting), say)
+        run = Run(loop, stack, Choices(brokers, only, runtime, lasting, plant), say)
         run.adopt(fleet)
         yield run
 
@@ -64,6 +70,7 @@ class Choices:
     only: Sequence[str] | None
     runtime: str
     lasting: bool
+    plant: "LivePlant | None"
 
 
 class Run:
@@ -91,15 +98,18 @@ class Run:
         Bad input is refused before any node is touched.
         """
         choices = self._choices
-        brokers = list(dict.fromkeys(choices.brokers or fleet.brokers))
+        brokers = list(dict.fromkeys(choices.brokers or (() if choices.plant else fleet.brokers)))
         secrets = choose_secrets(fleet, brokers, choices.only)
         if secrets.is_throwaway and self._secrets and self._secrets.is_throwaway:
             secrets = replace(secrets, key=self._secrets.key)
         if not brokers:
-            check_topics(fleet)
+            if not choices.plant:
+                check_topics(fleet)
             self._embedded = self._embedded or self._servers.enter_context(embedded_broker())
             brokers = [Broker.parse(self._embedded[0])]
         configs = local_configs(fleet, secrets, brokers, choices.only)
+        if choices.plant:
+            configs = {node: choices.plant.wire(config) for node, config in configs.items()}
         self._crew.check(configs)
         logins = broker_settings(fleet, secrets, brokers)
 
@@ -113,7 +123,9 @@ class Run:
             self._announce(brokers, secrets)
         if elsewhere := fleet.nodes.keys() - (configs.keys() if self._crew.in_process else ()):
             self._listen(elsewhere, logins)
-        changed = self._crew.become(fleet, configs, saving=choices.lasting)
+        if choices.plant:
+            self._listening.callback(choices.plant.start(self._loop, logins[0]))
+        changed = self._crew.become(fleet, configs, saving=choices.lasting and not choices.plant)
         self._tally = Tally()  # what it holds is of the fleet before
         return changed
 

@@ -9,7 +9,7 @@ from edhost._fleet.entry import read_node, with_coefficients
 from edhost._fleet.model import Fleet, Link
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._scenario.cast import Cast
-from edhost._scenario.plant import has_meter, read_plant
+from edhost._scenario.plant import PlantChange, has_meter, read_plant
 from edhost._scenario.profile import UNMEASURED, Setting
 from edhost._scenario.times import Clock, read_moment
 from edhost._words import named
@@ -35,6 +35,19 @@ class Event:
     fleet: Fleet = field(repr=False)
     """As it leaves it."""
     is_of_plant: bool
+
+    @property
+    def plant(self) -> PlantChange | None:
+        """What it changes in the plant, if that is all that it does."""
+        return self.action.change if isinstance(self.action, _InPlant) else None
+
+
+@dataclass(frozen=True)
+class _InPlant:
+    change: PlantChange
+
+    def __call__(self, cast: Cast, world: World) -> None:
+        self.change.apply(world)
 
 
 class EventReader:
@@ -245,7 +258,7 @@ class EventReader:
             raise value.error("give what changes, such as {load: 20}")
         if change.load is not None:
             self._loads.append(value.entries()["load"])
-        return f"in the plant: {change.words}", lambda cast, world: change.apply(world)
+        return f"in the plant: {change.words}", _InPlant(change)
 
     def _booting(self, nodes: list[str]) -> Action:
         fleet = self.fleet
