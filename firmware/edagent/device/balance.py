@@ -55,7 +55,7 @@ class Balance(Meter):
                 self._hopeless = self._mean
             if 4 * self._parts * abs(move) > self._noise and (is_balanced or not was_hopeless):
                 self._move(now_ms)
-            if is_balanced and abs(move) > self._noise:
+            if is_balanced and abs(move) > self._noise and not self._is_open:
                 # Solar's new limit may still be above the sun, and so change nothing.
                 if outcome.price or move < 0:
                     self._frozen_at = self._device.delivered

@@ -135,12 +135,12 @@ class Device:
         if self.ramp and not self._has_run:  # a hold that outlived a restart
             self.ramp.jump(self.curve.limit(self.parting()[0]))
 
-    def report(self, key: str, words: "str | bool", is_notice: bool = False) -> None:
-        """Sets a problem or a notice, or clears it if `words` is false."""
-        self.problems.pop(key, None)
-        self.notices.pop(key, None)
+    def report(self, key: str, words: "str | bool") -> None:
+        """Sets a problem, or clears it if `words` is false."""
         if isinstance(words, str):
-            (self.notices if is_notice else self.problems)[key] = words
+            self.problems[key] = words
+        else:
+            self.problems.pop(key, None)
 
     def poll(self, now_ms: int, link_ms: int) -> None:
         """`link_ms` is the agent's time. Only in the simulator is it not `now_ms`."""

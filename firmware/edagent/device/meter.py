@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _PER_TICK = VALUE_TICKS // POWER_TICKS
 _NOISE_SAMPLES = 15
+_TOO_LATE = 7  # a late move counts two, and one in time takes one off
 _PROBE = 3  # times the tolerance
 
 
@@ -27,7 +28,8 @@ class Meter(Loop):
     def __init__(self, device: "Device", settle_ms: int, now_ms: int) -> None:
         super().__init__(device, settle_ms, now_ms)
         self._source = device.inputs["meter"]
-        self._taken_ms = self._mean = 0
+        self._taken_ms = self._mean = self._lateness = self._late_ms = 0
+        self._longest_ms = 8 * settle_ms  # that the fleet is made to wait for a slow device
         self._changes: list[int] = []
         self._forget()
 
@@ -63,7 +65,7 @@ class Meter(Loop):
             self._changes = self._changes[1 - _NOISE_SAMPLES :] + [change]
         usual = sorted(self._changes + [0])[len(self._changes) // 2]
         deadband = source.config.get("deadband", 0) // _PER_TICK
-        self._noise = max(deadband, min(5 * usual, self._rating // 20), self._rating // 10_000)
+        self._noise = max(deadband, min(5 * usual, self._rating // 20 or 5 * usual), self._rating // 10_000)
         if last is None or not usual or abs(reading - self._mean) > self._noise:
             self._mean = reading
         else:
@@ -79,7 +81,7 @@ class Meter(Loop):
 
     def _forget(self) -> None:
         self._low, self._high = -POWER_LIMIT, POWER_LIMIT
-        self._was_steady = self.is_failing = False
+        self._was_steady = self._has_judged = self.is_failing = False
         self._device.report("delivery", False)
 
     def _watch(self, curve: "Curve", now_ms: int) -> "Curve":
@@ -98,6 +100,11 @@ class Meter(Loop):
         device, slack = self._device, self._tolerance()
         was_bound = not self._low - slack <= command <= self._high + slack
         is_bound = abs(delivered - command) > slack
+        if not self._was_steady and not (device.rated and delivered < command):
+            is_known = min(abs(delivered - self._low), abs(delivered - self._high)) <= slack
+            self._time(is_bound and not is_known, now_ms)
+        if device.rated and not self._has_judged:
+            self._high = delivered  # nobody may count on sun that has not been seen
         if is_bound:
             self._low = delivered if delivered > command else min(self._low, delivered)
             self._high = delivered if delivered < command else max(self._high, delivered)
@@ -109,9 +116,20 @@ class Meter(Loop):
             device.urgent = True
             if self._was_steady:
                 self._disturb(self._settle_ms // 2, now_ms)
-        self._was_steady = True
+        self._was_steady = self._has_judged = True
         is_fault = is_bound and (delivered > command or not device.rated)  # a cloud is none
         device.report("delivery", is_fault and "the device does not deliver what it is told")
+
+    def _time(self, is_late: bool, now_ms: int) -> None:
+        """A device that move after move is found somewhere new on its way is slow, not short."""
+        if not is_late:
+            self._lateness = max(0, self._lateness - 1)
+            return
+        is_recent = now_ms - self._late_ms < 10 * self._settle_ms
+        self._lateness, self._late_ms = self._lateness * is_recent + 2, now_ms
+        if self._lateness >= _TOO_LATE:
+            self._lateness, self._settle_ms = 0, min(2 * self._settle_ms, self._longest_ms)
+            self._device.notices["hunting"] = "the device is slow, and hunts: raise timing.settle"
 
     def _count(self, now_ms: int) -> int:
         device = self._device

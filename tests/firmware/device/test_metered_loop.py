@@ -215,6 +215,27 @@ def test_a_fleet_calms_itself_and_names_the_setting_if_devices_are_too_slow(dela
     assert_settles(yard, battery=2)
 
 
+def test_a_slow_device_with_a_meter_is_waited_for_and_names_the_setting():
+    yard = farm(noise=0.05)
+    yard.refit("battery", delay_ms=2500, lag_ms=1500)
+    yard.refit_meter("battery", period_ms=4000, delay_ms=2000)
+    yard.refit_meter("grid", period_ms=3000, delay_ms=2000)
+    for load in 20, 4, 16:
+        yard.plant.set_load(load)
+        yard.run(20 * SETTLE_S)
+    assert "timing.settle" in yard.nodes["battery"].all_notices()["hunting"]
+    assert_settles(yard, grid=0, battery=6)
+
+
+def test_sun_that_has_not_been_seen_is_not_counted_on():
+    nodes = [wired("grid", GRID, output=False), wired("roof", "kind: solar, max: 30")]
+    plant = machines(0) | {"roof": Machine(0, 0, meter=Meter(1000))}
+    del plant["diesel"]
+    yard = started([*nodes, wired("battery", BATTERY)], plant, 8)
+    assert min(commands(yard, "battery")) == 0
+    assert_settles(yard, grid=0, battery=8)
+
+
 def test_a_breach_that_nothing_can_relieve_is_a_shortage_and_a_problem():
     yard = home()
     yard.plant.set_load(36)
