@@ -76,17 +76,25 @@ class Pace:
 
     def _follow_dispatches(self) -> list[Station]:
         """The nodes that have news for the next dispatch."""
-        outdated = []
+        members = []
         for node, station in self._network.stations.items():
-            agent = station.agent
+            agent, is_alone = station.agent, not self._network.neighbours(node)
             if agent.heard is not self._heard.get(node):
                 self._heard[node], self._dispatched_ms = agent.heard, self._world.now_ms
-                if not self._network.neighbours(node):  # its dispatches are over at once
+                if is_alone:  # its dispatches are over before they can be seen
                     station.brought = agent.curve
-            is_linked = agent.links_up() or not self._network.neighbours(node)
-            if agent.heard and is_linked and _has_news(station):
-                outdated.append(station)
-        return [] if self._is_settling() else outdated
+            if agent.heard and (is_alone or agent.links_up()):
+                members.append(station)
+        if self._is_settling():
+            return []
+        # Power that has only moved from one node to another leaves the load as it was.
+        changes = [_change_of_power(station.agent) for station in members]
+        is_load_new = abs(sum(changes)) > len(changes)
+        return [
+            station
+            for station, change in zip(members, changes, strict=True)
+            if (change and is_load_new) or _has_news(station)
+        ]
 
     def _is_settling(self) -> bool:
         """Whether a dispatch now would only wait. The node that it waits for will ask for one."""
@@ -141,9 +149,14 @@ class Pace:
         return wait_ms
 
 
+def _change_of_power(agent: Agent) -> int:
+    """What a node would tell a site's survey now, less what it told the last."""
+    now, last = agent.context.survey, agent.heard and agent.heard.survey
+    return now[0] - last[0] if now and last else 0
+
+
 def _has_news(station: Station) -> bool:
     agent = station.agent
-    assert agent.heard
-    return (
-        station.brought.points != agent.curve.points or agent.heard.survey != agent.context.survey
-    )
+    now, last = agent.context.survey, agent.heard and agent.heard.survey
+    is_flag_new = now and last and now[1:] != last[1:]
+    return bool(is_flag_new) or station.brought.points != agent.curve.points

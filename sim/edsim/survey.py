@@ -212,15 +212,18 @@ class _SiteGoal(_Goal):
 def site_offers(world: World, nodes: list[str]) -> dict[str, Offer]:
     """What these nodes' machines can really do, and under the name "" the load that is left.
 
-    Switches, the grid's direction and the worth of planned energy are as the fleet chose them.
+    Switches, the grid's direction, tasks and the worth of planned energy are as the fleet chose.
     """
     plant, offers = world.plant, {}
     for node in nodes:
         seat, machine = world.seats[node], plant.machine(node)
         station = world.network.stations[node]
         offer = world.referee.offered(station) if seat.command else seat.offer
-        if station.node and getattr(station.node.device, "steer", None):
+        role = seat.member.config.get("plan", {}).get("kind")
+        if role == "battery":
             offer = _as_offer(station.agent.curve)
+        elif role == "task":
+            offer = Offer(seat.command or 0.0)
         if machine.state != "working":
             offer = Offer(plant.powers[node])
         offer = offer.side(plant.powers[node])

@@ -40,6 +40,7 @@ def _campaign(seeds: range, jobs: int | None) -> bool:
                 click.echo(f"edhost campaign --replay {report.seed}  # {report.violation}")
     click.echo(
         f"{len(seeds):,} seeds, {failures:,} with a violation; {commits:,} setpoints checked; "
-        f"{sites:,} sites judged by their plant; the slowest recovery took {slowest_ms / 1000:.2f} s"
+        f"{sites:,} sites judged by their plant; "
+        f"the slowest recovery took {slowest_ms / 1000:.2f} s"
     )
     return not failures
