@@ -16,11 +16,20 @@ class Started(BaseException):
 
 
 class Scratch(disk.Flash):
-    """What is written to it can be taken back."""
+    """What is written to it can be taken back. `seen` has what each block held when first read."""
 
     def __init__(self, blocks):
         super().__init__(blocks)
         self._undo = []
+        self.seen = {}
+
+    def block(self, number):
+        return self._memory[number * disk.BLOCK_BYTES : (number + 1) * disk.BLOCK_BYTES]
+
+    def readblocks(self, block, buffer, offset=0):
+        if block not in self.seen:
+            self.seen[block] = self.block(block)
+        super().readblocks(block, buffer, offset)
 
     def writeblocks(self, block, data, offset=0):
         address = block * disk.BLOCK_BYTES + offset
@@ -71,11 +80,15 @@ for name in "edagent", "edagent.ports", "edagent.ports.micropython":
 flash, writes, outcomes, loader = Scratch(blocks), 0, [], None
 with open(journal_path, "rb") as journal:
     for position in flash.replay(journal):
-        if position >= since:
+        if position < since:
+            continue
+        writes += 1
+        # A write to a block that the last two starts never read cannot change what they do.
+        if not flash.seen or any(flash.block(n) != held for n, held in flash.seen.items()):
+            flash.seen = {}
             flash.mount()
             starts = [start(), start()]
             flash.take_back()
-            writes += 1
             if starts not in outcomes[-1:]:
                 outcomes.append(starts)
 print(json.dumps([writes, outcomes]))

@@ -196,9 +196,7 @@ class AirBoard:
             if not (apart or output) or time.monotonic() >= until_s:
                 break
             self._contact.pause(_LOOK_S)
-        if output:
-            return f"its output fails: {output}"
-        return "it did not join a dispatch" if apart and must_join else ""
+        return output or ("it did not join a dispatch" if apart and must_join else "")
 
 
 def _resumable(present: tuple[int, str] | None, data: bytes | None) -> int:
