@@ -154,6 +154,22 @@ def test_reasons(site):
     assert reasons()[1] == "held by its owner"
 
 
+def test_the_reasons_of_a_unit_with_a_switch(fleet):
+    switch = "min: 12, max: 40, switch: {start_time: 20s, min_on: 2min}"
+    site = Bus(compile_configs(fleet(SITE.replace("max: 40", switch)), throwaway(1)))
+    story = []
+    for load, seconds in (b"30", 10), (b"30", 20), (b"5", 10), (b"5", 120):
+        site.publish("load", load)
+        site.run(seconds)
+        story.append(said(site, "diesel")["reason"])
+    assert story == [
+        "starting",
+        "follows the price",
+        "within its minimum time",
+        "idle at this price",
+    ]
+
+
 def test_a_node_with_state_health_tells_none_of_this(site):
     site.run(5)
     node = site.nodes["grid"]

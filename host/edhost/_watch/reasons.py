@@ -5,7 +5,7 @@ rest of the fleet has to do with it, is added here.
 """
 
 from edagent.core.curve import POWER_TICKS, TOLERANCE
-from edagent.reason import AT_LIMIT, AT_MINIMUM, FIXED, FOLLOWING, IDLE
+from edagent.reason import AT_LIMIT, AT_MINIMUM, FIXED, FOLLOWING, IDLE, STARTING, TOO_SOON
 from edhost._watch.roster import Roster
 from edhost._watch.state import State
 from edhost._watch.tracker import Sighting
@@ -32,9 +32,12 @@ _CAUSES = {
     ("consumer", IDLE): "the price is too high",
     ("consumer", AT_LIMIT): "at full power, as the price is low",
     ("task", IDLE): "for cheaper hours",
+    ("task", AT_LIMIT): "this is among its cheapest hours",
+    ("task", FOLLOWING): "on what cheap power there is",
     ("battery", IDLE): "the price pays for neither charging nor discharging",
 }
 _BY_PRICE = (AT_LIMIT, AT_MINIMUM, FOLLOWING)
+_NEEDED = (*_BY_PRICE, TOO_SOON)  # a generator that says one of these may stand in for the grid
 _IMBALANCES = {"shortage": "the fleet is short of power", "surplus": "the fleet has too much power"}
 _FACTS = {"free_bytes": "{:,.0f} bytes free", "signal_dbm": "signal {:.0f} dBm"}
 
@@ -75,21 +78,25 @@ def _reason(state: State, kind: str, spare: float | None, is_grid_down: bool) ->
     cause = _CAUSES.get((kind, own), own)
     if own == FIXED and kind == "load":
         return doing
-    if own in (*_BY_PRICE, IDLE) and state.dispatch and state.dispatch.status in _IMBALANCES:
+    if own == STARTING:
+        return own
+    if kind == "solar":
+        cause = _CAUSES[kind, FIXED] if own == AT_LIMIT and power <= _LEAST else cause
+    elif own in (*_BY_PRICE, IDLE) and state.dispatch and state.dispatch.status in _IMBALANCES:
         cause = _IMBALANCES[state.dispatch.status]
-    elif kind == "solar" and own == AT_LIMIT and power <= _LEAST:
-        cause = _CAUSES[kind, FIXED]
+    elif kind == "battery" and own == FOLLOWING:
+        cause = f"power is worth {'more' if power > 0 else 'less'} now than later"
     elif kind == "battery" and own == IDLE and not (state.min and state.max):
         cause = "down to its reserve" if state.min else "full"
     elif kind == "grid" and own == FIXED:
         cause = "it is down"
     elif kind == "grid" and own == AT_LIMIT:
         cause = f"at its {'import' if power > 0 else 'export'} limit"
-    elif kind == "generator" and own in _BY_PRICE and spare is not None and power > spare:
+    elif kind == "generator" and own in _NEEDED and spare is not None and power > max(0, spare):
         if is_grid_down:
             cause = "the grid is down"
         elif spare <= _LEAST:
             cause = "the grid is at its import limit"
-        elif own == AT_MINIMUM:
+        elif own in (AT_MINIMUM, TOO_SOON):
             cause = "at its minimum, and the grid could not take its place"
     return f"{doing}: {cause}"

@@ -1,6 +1,6 @@
 import pytest
 
-from edagent.reason import AT_LIMIT, AT_MINIMUM, FIXED, FOLLOWING, IDLE
+from edagent.reason import AT_LIMIT, AT_MINIMUM, FIXED, FOLLOWING, IDLE, STARTING, TOO_SOON
 from edhost._watch import view
 from edhost._watch.display import changes
 from tests.rigs.hearsay import dispatch, metered_farm
@@ -18,6 +18,9 @@ def lines(farm, width):
         ({"setpoint": 8}, AT_MINIMUM, "running: at its minimum, and the grid could not take"),
         ({"setpoint": -10}, FOLLOWING, "running: the price covers its cost"),
         ({"setpoint": None, "max": None}, FOLLOWING, "running: the price covers its cost"),
+        ({}, TOO_SOON, "running: the grid is at its import limit"),
+        ({"setpoint": -10}, TOO_SOON, "running: within its minimum time"),
+        ({}, STARTING, "starting"),
         ({}, "held by its owner", "running: held by its owner"),
     ],
 )
@@ -38,7 +41,7 @@ def test_why_the_diesel_runs(grid, own, words):
         ("battery", {"setpoint": 0, "min": 0, "reason": IDLE}, "resting: full"),
         ("battery", {"setpoint": 0, "max": 0, "reason": IDLE}, "resting: down to its reserve"),
         ("diesel", {"setpoint": 0, "reason": IDLE}, "off: it costs more than the price"),
-        ("car", {"reason": AT_LIMIT}, "running: at its limit"),
+        ("car", {"reason": AT_LIMIT}, "running: this is among its cheapest hours"),
         (
             "diesel",
             {"dispatch": dispatch(status="shortage")},
@@ -65,7 +68,7 @@ def test_status_shows_delivered_beside_commanded_power_and_the_reasons():
         "roof: producing: all that the sun gives",
         "battery: discharging: at its limit; charge 32 %; signal -67 dBm",
         "diesel: running: the grid is at its import limit",
-        "car: running: at its limit",
+        "car: running: this is among its cheapest hours",
         "",
         "node     status   command delivered      min      max links  dispatch config",
         "battery  online     7.000     3.000  -15.000    7.000   2/2  1s ago   ok",
@@ -95,6 +98,6 @@ def test_a_log_has_a_line_for_each_new_reason():
         yield farm.condition
 
     assert list(changes(conditions()))[5:] == [
-        "car: running: at its limit",
+        "car: running: this is among its cheapest hours",
         "diesel: off: it costs more than the price",
     ]
