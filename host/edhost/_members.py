@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 
 from edagent.device.shape import VALUE_TICKS
+from edhost._errors import InputError
 from edhost._fleet.configs import compile_configs
 from edhost._fleet.kinds import Kind
 from edhost._fleet.kinds.battery import Battery
@@ -23,12 +24,16 @@ def make_members(
     return {node: _member(config, fleet.kind(node)) for node, config in configs.items()}
 
 
+def check_loss(loss: float) -> None:
+    if not 0 <= loss < 1:
+        raise InputError(f"the loss must be at least 0 and below 1, such as 0.1, not {loss}")
+
+
 def _member(config: Config, kind: Kind) -> Member:
     store = None
     if isinstance(kind, Battery):
         powers = kind.capacity, kind.charge, kind.discharge
-        horizon_ms, wear = round(1000 * kind.horizon_s), getattr(kind, "wear", 0.0)
-        store = Store(*powers, kind.one_way, kind.reserve, horizon_ms, wear)
+        store = Store(*powers, kind.one_way, kind.reserve, round(1000 * kind.horizon_s), kind.wear)
     values = {name: ticks / VALUE_TICKS for name, ticks in kind.values().items()}
     if isinstance(kind, Grid):
         values |= {"import": kind.most_import, "export": kind.most_export}

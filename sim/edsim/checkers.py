@@ -9,7 +9,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from edagent.core.curve import Curve
 from edsim.faults import FaultyNetwork
 from edsim.network import Station
 from edsim.offer import Offer
@@ -76,19 +75,21 @@ class Referee:
         """From now on these nodes must each get a new setpoint before their last one expires."""
         self._must_progress = list(nodes)
 
-    def offered(self, station: Station, curve: Curve | None = None) -> Offer:
+    def offered(self, station: Station, in_dispatch: bool = False) -> Offer:
         """The part of its true offer that a node can reach: all of it, unless it has a ramp."""
-        offer, curve = self.offers[station.id], curve or station.agent.curve
+        offer = self.offers[station.id]
+        curve = station.brought if in_dispatch else station.agent.curve
         if station.node and "ramp" in station.node.config.get("devices", ()):
             return offer.within(curve.minimum * _POWER_TICK, curve.maximum * _POWER_TICK)
         return offer
 
     def _overhear(self, sender: str, receiver: str, frame: bytes) -> None:
         """A node's first opening or report in a dispatch marks the moment that it joined."""
-        if frame[1] & 0x7F == _DATA and frame[8] in (_OPEN, _REPORT):
+        is_joining = frame[1] & 0x7F == _DATA and frame[8] in (_OPEN, _REPORT)
+        if is_joining and "site" not in self._network.configs[sender]:
             offers, record = self._rounds[frame[9:17]].offers, self._records[sender]
             if record.label not in offers:
-                offers[record.label] = self.offered(record.station, record.station.brought)
+                offers[record.label] = self.offered(record.station, in_dispatch=True)
 
     def inspect(self, station: Station) -> None:
         node, agent, now_ms = station.id, station.agent, self._network.now_ms

@@ -70,7 +70,7 @@ class Pace:
         return network.now_ms >= network.busy_ms and not any(
             station.agent.dispatch
             or network.quiet_ms(station) <= self._soon_ms
-            or ((planner := getattr(station.node, "planner", None)) and planner.busy)
+            or ((planner := station.node and station.node.planner) and planner.busy)
             for station in network.stations.values()
         )
 
@@ -117,7 +117,7 @@ class Pace:
             (
                 planner.due_ms - self._network.device_ms(station)
                 for station in self._network.stations.values()
-                if (planner := getattr(station.node, "planner", None))
+                if (planner := station.node and station.node.planner)
             ),
             default=math.inf,
         )

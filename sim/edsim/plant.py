@@ -107,7 +107,7 @@ class Plant:
     def fit(self, node: str, machine: Machine) -> None:
         """Adds a machine, or gives one new properties from now on."""
         unit = self._units.setdefault(node, _Unit(machine))
-        unit.machine = machine
+        was_stuck, unit.machine = unit.machine.state == "stuck", machine
         if meter := machine.meter:
             self._lateness_ms = max(self._lateness_ms, meter.period_ms + meter.delay_ms)
         if machine.meter and machine.meter.period_ms and not unit.is_sampling:
@@ -117,8 +117,8 @@ class Plant:
             )
         elif machine.meter and machine.meter.state == "working":
             unit.measured = None  # so that one which was mended reports again
-        if not machine.delay_ms or self._rest_ms <= self.now_ms:
-            self._take(unit, unit.ordered)  # in case it was stuck
+        if was_stuck:
+            self._move_at(self.now_ms + machine.delay_ms, self._take, unit, unit.ordered)
         self._is_solved = False
 
     def set_load(self, load: float) -> None:

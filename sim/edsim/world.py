@@ -52,8 +52,10 @@ class World:
 
     def start(self, member: Member) -> None:
         """Boots a node, new or known, dead or alive."""
-        is_new = member.id not in self.seats
-        seat = self._seat(member, with_charge=is_new)
+        if member.id not in self.seats:
+            values = {**member.values, **self._given.get(member.id, {})}
+            self.plant.set_charge(member.id, values.get("soc"))
+        seat = self._seat(member)
         config = seat.wire(self.foresee)
         self._refresh(seat)
         self.network.boot(config, member.is_whole)
@@ -68,7 +70,9 @@ class World:
     def change(self, member: Member, with_charge: bool = False) -> None:
         """Gives a node new settings with no restart. It keeps them through a reboot."""
         if member.id in self.seats:
-            seat = self._seat(member, with_charge)
+            if with_charge:
+                self.plant.set_charge(member.id, member.values.get("soc"))
+            seat = self._seat(member)
             config = self.network.configs[member.id] = seat.wire(self.foresee)
             self._refresh(seat)
             if member.id in self.network.stations:
@@ -93,7 +97,9 @@ class World:
             self._refresh(seat)
 
     def set_charge(self, node: str, charge: float) -> None:
-        self.plant.set_charge(node, charge)
+        """A battery that has yet to join will start with it."""
+        if node in self.seats:
+            self.plant.set_charge(node, charge)
         self.set_values({(node, "soc"): charge})
 
     def read_charges(self) -> None:
@@ -126,12 +132,10 @@ class World:
             if not self._due:
                 return
 
-    def _seat(self, member: Member, with_charge: bool) -> Seat:
+    def _seat(self, member: Member) -> Seat:
         node = member.id
         seat = self.seats.get(node) or self.seats.setdefault(node, Seat(member))
         seat.member, seat.given = member, self._given.setdefault(node, {})
-        if with_charge:
-            self.plant.set_charge(node, member.values.get("soc"))
         seat.given.pop("soc", None)
         if node in self.plant.charges:
             seat.given["soc"] = self.plant.charges[node]

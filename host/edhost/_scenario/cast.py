@@ -55,7 +55,7 @@ class Cast:
         self._first = first = fleets[0]
         self._wired: dict[int, Fleet] = {}
         self._zone = zone_table(first.timezone, *years)
-        self._plans = bool(getattr(first, "plan", None))
+        self._plans = bool(first.plan)
         nodes = {id(node): node for fleet in fleets for node in fleet.nodes.values()}.values()
         # A node that ever has a device is whole from the start, and all agree on what they sum.
         self._whole = {node.id for node in nodes if node.devices or isinstance(node.kind, Battery)}
@@ -122,6 +122,9 @@ class Cast:
         elif isinstance(kind, Unit) and names and kind.cap is None:
             rated = kind.rated_offer()
             kind = replace(kind, cap=max(rated.maximum, -rated.minimum))
+        # An input with no fallback that nothing here feeds, as a task's `plugged`, is left out.
+        fed = {*names, *kind.values(), "meter"}
+        inputs = {name: spec for name, spec in inputs.items() if name in fed or "schedule" in spec}
         if not (names or self.site.is_needed):
             return node
         for name in names:

@@ -6,7 +6,8 @@ from itertools import chain
 
 from edhost._fleet import topology
 from edhost._fleet.entry import read_node, with_coefficients
-from edhost._fleet.model import Fleet, Link
+from edhost._fleet.model import Fleet, Link, Node
+from edhost._fleet.plan import with_worths
 from edhost._fleet.values import Fields, Value, did_you_mean
 from edhost._scenario.cast import Cast
 from edhost._scenario.plant import PlantChange, has_meter, read_plant
@@ -156,7 +157,7 @@ class EventReader:
         added = [(name, peer) for peer in peers if links]
         self.fleet = fleet = replace(
             self.fleet,
-            nodes=self.fleet.nodes | {name: node},
+            nodes=_priced(self.fleet.nodes | {name: node}, name),
             links=topology.tidy(chain(self.fleet.links, added)),
         )
         self._alive.add(name)
@@ -190,7 +191,7 @@ class EventReader:
         bare = replace(node, fallback=0, devices=None, driver=None)
         changed = with_coefficients(bare, merged.fields(), self.fleet.timing)
         nodes = self.fleet.nodes | {node.id: replace(changed, fallback=node.fallback)}
-        self.fleet = fleet = replace(self.fleet, nodes=nodes)
+        self.fleet = fleet = replace(self.fleet, nodes=_priced(nodes, node.id))
         self._changes.append((node.id, settings))
         with_charge = "soc" in given or "kind" in given
         words = f"{node.id} changes {', '.join(_setting(*item) for item in given.items())}"
@@ -293,6 +294,11 @@ class EventReader:
             advice += did_you_mean(name, self.fleet.nodes)
             raise value.error(f"the fleet has no node {value.source.quote(name)}{advice}")
         return name
+
+
+def _priced(nodes: dict[str, Node], node: str) -> dict[str, Node]:
+    """A new battery or task with no prices gets them as one in the fleet file does."""
+    return nodes | {node: with_worths(nodes)[node]}
 
 
 def _says(nodes: list[str], singular: str, plural: str) -> str:

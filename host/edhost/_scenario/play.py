@@ -9,10 +9,10 @@ from statistics import median_low
 from edhost._errors import InputError
 from edhost._fleet.lengths import LONGEST_MS
 from edhost._fleet.model import Fleet
+from edhost._members import check_loss
 from edhost._scenario.cast import Cast
 from edhost._scenario.load import Scenario
 from edhost._scenario.result import ScenarioResult, conclude
-from edhost._simulate import check_loss
 from edsim.log import Span
 from edsim.play import Cue, Player, Script
 from edsim.timeline import Timeline
@@ -72,9 +72,9 @@ def make_script(scenario: Scenario, seed: int) -> Script:
         raise InputError(f"{scenario.path}: {cause}")
 
     def opening(world: World) -> None:
-        cast.boot(world, fleet, [node for node in fleet.nodes if node not in scenario.absent])
         if scenario.plant:
             scenario.plant.apply(world)
+        cast.boot(world, fleet, [node for node in fleet.nodes if node not in scenario.absent])
 
     return Script(
         timing=vars(fleet.timing),
