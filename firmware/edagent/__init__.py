@@ -4,4 +4,4 @@ Every name in this package is private to the project. Programs rely on the `edag
 the MQTT topics and the `edhost` package instead.
 """
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
