@@ -33,7 +33,9 @@ def test_the_farm_runs_against_its_plant_and_commands_no_real_device(tmp_path):
     command = [*EDHOST, "run", "--plant", EXAMPLES / "scenarios/farm-live.yaml"]
 
     def healthy_nodes():
-        status = subprocess.run([*EDHOST, "status", "--json"], cwd=tmp_path, capture_output=True)
+        url = re.search(r"through (\S+)", run.output)[1]
+        options = ["status", "--json", "--broker", url]
+        status = subprocess.run([*EDHOST, *options], cwd=tmp_path, capture_output=True)
         return status.returncode == 0 and json.loads(status.stdout)["nodes"]
 
     with Process(command, tmp_path / "log", cwd=tmp_path) as run:

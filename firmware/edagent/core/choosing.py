@@ -17,7 +17,7 @@ from edagent.core import search
 from edagent.core.choice import Choice, cost
 from edagent.core.curve import PRICE_LIMIT
 from edagent.core.dispatch import SURPLUS, ProtocolError, decode, share
-from edagent.core.site import BRANCH, JUDGE
+from edagent.core.wave import BRANCH, JUDGE
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -12,14 +12,11 @@ Nodes that have a choice of two curves make it in `choosing.py`, before the last
 from edagent.core import search
 from edagent.core.dispatch import ISLANDED, NO_METER, OPEN, WAITING, ProtocolError
 from edagent.core.link import Link
-from edagent.core.wave import TRIALS, Wave
+from edagent.core.wave import BRANCH, JUDGE, TRIALS, Wave
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from edagent.core.choosing import Choosing
-
-BRANCH = 7
-JUDGE = 8
 
 
 class Site(Wave):

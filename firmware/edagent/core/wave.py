@@ -13,6 +13,7 @@ from edagent.core.dispatch import BALANCED, OPEN, SLOW, WHOLE, Dispatch, Protoco
 from edagent.core.link import Link
 
 TRIALS = 6
+BRANCH, JUDGE = 7, 8  # only at a site
 
 
 def answer(curve: Curve, trials: "tuple[int, ...]") -> "list[tuple[int, int]]":

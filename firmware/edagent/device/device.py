@@ -260,13 +260,12 @@ class Device:
         if ramp:
             self._follow(ramp, own, now_ms)
             self.command = self.limits.limit(ramp.power)
-        # A unit that has started is counted on from the dispatch after that.
-        was_starting = self.is_starting
-        is_awaited = was_starting and not is_order
-        self.is_starting = bool(switch and switch.on and (switch.starting or is_awaited))
+        was_starting, self.is_starting = self.is_starting, bool(switch and switch.starting)
         obeys = not self.is_starting and "power" not in self.spec["values"]
         self.is_steady = obeys and self.command == self._target
         if loop:
             if obeys:
-                loop.note(self._target - (0 if was_starting else before), is_order, now_ms)
+                # A start is a move once it is over: the unit may have come early, or not yet.
+                change = self._target - (0 if was_starting else before)
+                loop.note(change, is_order or was_starting, now_ms)
             loop.survey(now_ms)

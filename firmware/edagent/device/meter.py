@@ -136,8 +136,6 @@ class Meter(Loop):
         switch = device.switch
         if switch and (self.is_failing or switch.starting or not switch.on):
             return 0
-        if device.delivered is not None and not device.is_steady and (device.ramp or switch):
+        if device.ramp and not device.is_steady and device.delivered is not None:
             return self._mean
-        if device.is_starting:
-            return 0
         return self._curve.limit(clip(device.command, self._low, self._high))

@@ -119,7 +119,8 @@ class Run:
         self._fleet, self._secrets = fleet, secrets
         self._problems = Problems(len(brokers), self._say)
         self._listening.close()
-        if choices.lasting and fleet.path:
+        # `edhost hold` must not reach a simulation when it is meant for the fleet file's boards.
+        if choices.lasting and fleet.path and not (choices.plant and fleet.brokers):
             self._announce(brokers, secrets)
         if elsewhere := fleet.nodes.keys() - (configs.keys() if self._crew.in_process else ()):
             self._listen(elsewhere, logins)

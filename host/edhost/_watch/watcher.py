@@ -5,6 +5,7 @@ from contextlib import ExitStack, closing
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from edhost._air.workroom import find_run
 from edhost._errors import InputError
 from edhost._fleet.configs import broker_settings
 from edhost._fleet.model import Broker, Fleet
@@ -25,14 +26,16 @@ Progress = Callable[[str], None]
 
 
 class Watcher:
-    """Watches `fleet` on `urls`, or if there are none on the brokers of its file."""
+    """Watches `fleet` on `urls`, or else on the brokers of its file, or else of its run."""
 
     def __init__(self, fleet: Fleet, urls: Sequence[str], progress: Progress) -> None:
+        if not (urls or fleet.brokers) and (run := find_run(fleet)):
+            urls = run.brokers
         brokers = list(dict.fromkeys(map(Broker.parse, urls))) or fleet.brokers
         if not brokers:
             raise InputError(
-                f"{fleet.path or fleet.name}: names no broker; add `brokers`, or give --broker URL "
-                "(`edhost run` prints the URL of the broker that it starts)"
+                f"{fleet.path or fleet.name}: names no broker; add `brokers`, or give --broker URL, "
+                "or start `edhost run` on this file"
             )
         secrets = load_secrets(fleet) or throwaway()
         self._roster = make_roster(fleet, secrets)

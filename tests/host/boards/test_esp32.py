@@ -29,13 +29,13 @@ def test_the_agent_goes_as_bytecode_and_only_changed_files_are_sent(bench, board
     bench.run("provision")
 
     written = board.journal.stat().st_size
-    assert bench.run("flash").stdout == "G1: agent 0.1.0 is up to date\n"
+    assert bench.run("flash").stdout == "G1: agent 0.2.0 is up to date\n"
     assert bench.run("provision").stdout.startswith("G1: unchanged")
     assert board.journal.stat().st_size == written
 
     bench.use_stub_agent("two")
     board.received = b""
-    assert bench.run("flash").stdout == "G1: agent 0.1.0 installed, 2 of 4 files sent\n"
+    assert bench.run("flash").stdout == "G1: agent 0.2.0 installed, 2 of 4 files sent\n"
     assert board.received.count(b"call('create'") == 2
     assert what_runs(board) == "agent two+two fallback 0"
 

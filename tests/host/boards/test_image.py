@@ -65,7 +65,7 @@ def test_an_image_from_a_url_is_followed_by_the_agent(bench, site):
     config = slot_files(board)["config.json"]
     bench.use_stub_agent("two")
     result = bench.run("flash", "--image", f"{site}/whole.bin")
-    assert result.stdout.startswith("G1: MicroPython written and verified; agent 0.1.0 installed")
+    assert result.stdout.startswith("G1: MicroPython written and verified; agent 0.2.0 installed")
     assert board.rom.flash[0x1000:].startswith(IMAGE)
     assert slot_files(board)["config.json"] == config
 

@@ -164,8 +164,8 @@ def test_boards_lists_each_port_with_what_is_wrong_there(bench, monkeypatch):
     release = lines[1][2]
     assert [" ".join(words) for words in lines] == [
         "PORT HARDWARE ID MICROPYTHON AGENT NODE",
-        f"{ready.port} {ready.hardware_id} {release} 0.1.0 G1",
-        f"{failing.port} {failing.hardware_id} {release} 0.1.0 G2",
+        f"{ready.port} {ready.hardware_id} {release} 0.2.0 G1",
+        f"{failing.port} {failing.hardware_id} {release} 0.2.0 G2",
         r"safe mode: Memory\x1b[2JError",
         f"{new.port} {new.hardware_id} {release} - -",
         "no agent: run `edhost flash`",

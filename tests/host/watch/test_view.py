@@ -35,9 +35,9 @@ def test_the_report_of_a_small_fleet():
         "! L1: not heard live yet, and a stored state may be of any age",
         "",
         "node  status  setpoint      min      max links  dispatch firmware config",
-        "G1    online    10.000 -113.230  113.230   1/1  1s ago   0.1.0    differs",
-        "L1    unsure         -        -        -     -  -        0.1.0    ok",
-        "G2    online         -        -        -   2/2  1s ago   0.1.0    ok",
+        "G1    online    10.000 -113.230  113.230   1/1  1s ago   0.2.0    differs",
+        "L1    unsure         -        -        -     -  -        0.2.0    ok",
+        "G2    online         -        -        -   2/2  1s ago   0.2.0    ok",
     ]
 
 
