@@ -19,8 +19,18 @@ FORMAT = 1
 
 
 def encode(node: "Node", now_ms: int, full: bool) -> bytes:
-    """Without `full`, nothing in it tells a price or a power."""
-    agent, config, device = node.agent, node.config, node.device
+    """Without `full`, nothing in it tells a price or a power.
+
+    A state is a board's peak of memory, so each part is text before the next is begun.
+    """
+    parts = [_health(node, now_ms), '"dispatch": ' + _dispatch(node, now_ms, full)]
+    if full:
+        parts += [_powers(node), _counters(node, _count(node, now_ms))]
+    return ("{%s}" % ", ".join(parts)).encode()
+
+
+def _health(node: "Node", now_ms: int) -> str:
+    agent, config = node.agent, node.config
     up = agent.links_up()
     # `boot` comes early, so that a client that keeps only the start of a payload still sees it.
     fields = [
@@ -37,31 +47,36 @@ def encode(node: "Node", now_ms: int, full: bool) -> bytes:
         ("notices", json.dumps(node.all_notices())),
         ("facts", json.dumps(node.facts)),
         ("source", '"dispatch"' if agent.dispatched else '"fallback"'),
-        ("dispatch", _dispatch(node, now_ms, full)),
     ]
-    if full:
-        readings = device.readings if device else {}
-        fields += [
-            ("setpoint", decimal(agent.setpoint)),
-            ("min", decimal(agent.curve.minimum)),
-            ("max", decimal(agent.curve.maximum)),
-            ("inputs", _object([(name, decimal(readings[name])) for name in readings])),
-            ("reason", json.dumps(reason(node))),
-        ]
-        if device and "meter" in device.inputs:
-            delivered = "null" if device.delivered is None else decimal(device.delivered)
-            fields += [("command", decimal(device.command)), ("delivered", delivered)]
-        ledger = _count(node, now_ms)
-        fields.append(("counters", _object(_account(ledger, [0] * 6))))
-        if ledger.day:
-            fields.append(
-                ("today", _object(_account(ledger, ledger.dawn) + [("day", str(ledger.day))]))
-            )
-        if node.outlook:
-            from edagent import outlook
+    return _members(fields)
 
-            fields.append(("plan", outlook.encode(*node.outlook)))
-    return _object(fields).encode()
+
+def _powers(node: "Node") -> str:
+    agent, device = node.agent, node.device
+    readings = device.readings if device else {}
+    fields = [
+        ("setpoint", decimal(agent.setpoint)),
+        ("min", decimal(agent.curve.minimum)),
+        ("max", decimal(agent.curve.maximum)),
+        ("inputs", _object([(name, decimal(readings[name])) for name in readings])),
+        ("reason", json.dumps(reason(node))),
+    ]
+    if device and "meter" in device.inputs:
+        delivered = "null" if device.delivered is None else decimal(device.delivered)
+        fields += [("command", decimal(device.command)), ("delivered", delivered)]
+    return _members(fields)
+
+
+def _counters(node: "Node", ledger: Ledger) -> str:
+    fields = [("counters", _object(_account(ledger, [0] * 6)))]
+    if ledger.day:
+        today = _account(ledger, ledger.dawn) + [("day", str(ledger.day))]
+        fields.append(("today", _object(today)))
+    if node.outlook:
+        from edagent import outlook
+
+        fields.append(("plan", outlook.encode(*node.outlook)))
+    return _members(fields)
 
 
 def _count(node: "Node", now_ms: int) -> Ledger:
@@ -112,5 +127,9 @@ def _dispatch(node: "Node", now_ms: int, full: bool) -> str:
     return _object(fields)
 
 
+def _members(fields: "list[tuple[str, str]]") -> str:
+    return ", ".join([json.dumps(key) + ": " + value for key, value in fields])
+
+
 def _object(fields: "list[tuple[str, str]]") -> str:
-    return "{" + ", ".join([json.dumps(key) + ": " + value for key, value in fields]) + "}"
+    return "{%s}" % _members(fields)
