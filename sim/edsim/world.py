@@ -62,7 +62,7 @@ class World:
 
     def place(self, member: Member) -> None:
         """Fits the machine of a node that runs elsewhere."""
-        self._refresh(self._seat(member, with_charge=True))
+        self._refresh(self._seat(member))
 
     def reboot(self, node: str) -> None:
         self.start(self.seats[node].member)

@@ -30,7 +30,8 @@ class Loop:
 
     def narrow(self, curve: "Curve", now_ms: int) -> "Curve":
         """The part of `curve` that the device is seen to deliver."""
-        self._rating = max(self._rating, -curve.minimum, curve.maximum)
+        own = self._device.curve
+        self._rating = max(self._rating, -own.minimum, own.maximum)
         return curve
 
     def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":

@@ -90,7 +90,7 @@ class Meter(Loop):
             self._forget()
         elif now_ms < self._moved_ms + self._settle_ms or not device.is_steady:
             self._was_steady = False
-        elif self._is_fresh():
+        elif self._is_fresh() and self._rating:
             self._judge(device.command, self._mean, now_ms)
         slack = self._tolerance()
         self.is_failing = self._high < curve.minimum - slack or self._low > curve.maximum + slack
