@@ -28,8 +28,9 @@ def draw(
 ) -> None:
     figure = Figure(figsize=(8, 4.5), layout="constrained")
     axes = figure.subplots()
-    for name, y in lines.items():
-        axes.plot(x, y, label=name, marker="o" if len(x) < 10 else None)
+    for number, (name, y) in enumerate(lines.items()):
+        style = "-" if number < 10 else "--"  # there are ten colours
+        axes.plot(x, y, style, label=name, marker="o" if len(x) < 10 else None)
     axes.set(xlabel=across, ylabel=up)
     if up == "iterations":
         axes.set_ylim(bottom=0)

@@ -12,6 +12,7 @@ from edhost._fleet.data import Document
 from edhost._fleet.load import load_fleet
 from edhost._fleet.model import METHODS, Fleet
 from edhost._fleet.secrets import throwaway
+from edhost._members import check_loss
 from edhost._result import Result, make_result, unless_disputed
 from edsim.experiment import Experiment, Iteration, Measurement
 
@@ -48,7 +49,7 @@ def play(
     delay: float = 0.0,
 ) -> "ScenarioResult":
     """Runs a scenario, as `edhost sim --scenario` does. The options are those of `simulate`."""
-    from edhost._scenario import load, play  # which import this module
+    from edhost._scenario import load, play  # they bring numpy
     from edhost._trace import of_scenario
 
     fleet = with_method(_as_fleet(fleet), method)
@@ -84,11 +85,6 @@ def with_method(fleet: Fleet, method: str | None) -> Fleet:
     if cause := fleet.site.objection_to(method):
         raise InputError(f"{fleet.path or fleet.name}: {cause}")
     return replace(fleet, method=method)
-
-
-def check_loss(loss: float) -> None:
-    if not 0 <= loss < 1:
-        raise InputError(f"the loss must be at least 0 and below 1, such as 0.1, not {loss}")
 
 
 def delay_in_ms(delay_s: float, fleet: Fleet) -> int:

@@ -5,7 +5,7 @@ import json
 import click
 
 from edhost._result import Result, facts, headline
-from edhost._words import rounded
+from edhost._words import printable, rounded
 
 _MOST_ROWS = 60
 
@@ -13,7 +13,7 @@ _MOST_ROWS = 60
 def show_result(result: Result, as_json: bool) -> None:
     click.echo(json.dumps(result.as_dict(), indent=2) if as_json else _describe(result))
     if not result.ok:
-        click.echo(f"error: {headline(result)}", err=True)
+        click.echo(printable(f"error: {headline(result)}"), err=True)
 
 
 def _describe(result: Result) -> str:
