@@ -71,7 +71,7 @@ def test_a_farm_at_a_glance(page, server):
     show(page, server, farm)
     expect(page.get_by_role("status")).to_have_text("All is well")
     expect(page.locator("#byline")).to_have_text("5 of 5 nodes online · 19:10:00 CEST")
-    expect(page.locator("#figures dd")).to_have_text(["8.5per kWh", "42.0kW", "32%"])
+    expect(page.locator("#figures dd")).to_have_text(["8.50per kWh", "42.0kW", "32%"])
     expect(page.locator("#flows text")).to_have_text(
         [
             *("roof", "2.0 kW", "diesel", "18.0 kW", "grid", "15.0 kW", "battery", "7.0 kW"),

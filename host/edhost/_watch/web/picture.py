@@ -18,7 +18,7 @@ _MOST_NAMED = 10  # with more nodes, each kind is drawn as one
 _MOST_ROWS = 30
 _MOST_PROBLEMS = 6
 _MOST_SLOTS = 48
-_LEAST_FLOW = 0.002  # of the largest
+_LEAST_FLOW = 0.005  # of the largest
 _VERDICTS = {
     "balanced": "Needs attention",
     "shortage": "Short of power",
@@ -61,15 +61,22 @@ def picture(condition: Condition, today: Today, now: datetime, find: str) -> Jso
 
 def _figures(condition: Condition) -> list[tuple[str, str, str]]:
     unit, price = condition.roster.unit, condition.price
-    figures = [("Price", "-" if price is None else f"{rounded(price):,.4g}", f"per {unit}h")]
+    figures = [("Price", "-" if price is None else _price(price), f"per {unit}h")]
     if condition.powers:
-        figures.append(("Supply", _power(condition.supply), unit))
+        figures.append(("Supply", _power(condition.supply, condition.supply), unit))
     states = (seen.current for seen in condition.sightings.values())
     charges = [soc for state in states if state and (soc := state.inputs.get("soc")) is not None]
     if charges:
         name = "Charge" if len(charges) == 1 else f"Mean charge of {len(charges):,}"
         figures.append((name, f"{sum(charges) / len(charges):.0f}", "%"))
     return figures
+
+
+def _colour(node: str, kinds: dict[str, str]) -> str:
+    """In a small fleet each node has a shade of its own, wherever it shows."""
+    kind = kinds.get(node, "other")
+    alike = [other for other in kinds if kinds[other] == kind] if len(kinds) <= _MOST_NAMED else []
+    return colour(kind, alike.index(node) / len(alike) if node in alike else 0)
 
 
 def _bands(nodes: list[str], kinds: dict[str, str], most: int) -> list[tuple[Json, list[str]]]:
@@ -80,9 +87,9 @@ def _bands(nodes: list[str], kinds: dict[str, str], most: int) -> list[tuple[Jso
     bands = []
     for kind, alike in members.items():
         groups = [[node] for node in alike] if len(nodes) <= most else [alike] * bool(alike)
-        for number, group in enumerate(groups):
+        for group in groups:
             name = group[0] if len(group) == 1 else kind
-            bands.append(({"name": name, "colour": colour(kind, number / len(groups))}, group))
+            bands.append(({"name": name, "colour": _colour(group[0], kinds)}, group))
     return bands
 
 
@@ -99,7 +106,7 @@ def _flows(condition: Condition, kinds: dict[str, str]) -> list[Json]:
     least = _LEAST_FLOW * max((abs(flow["power"]) for flow in flows), default=0)
     unit = condition.roster.unit
     return [
-        {**flow, "words": f"{_power(abs(flow['power']))} {unit}"}
+        {**flow, "words": f"{_power(abs(flow['power']), condition.supply)} {unit}"}
         for flow in flows
         if abs(flow["power"]) > least
     ]
@@ -152,18 +159,19 @@ def _nodes(condition: Condition, kinds: dict[str, str], find: str) -> Json:
         for node in ranked(condition)
         if find in f"{node} {kinds.get(node, '')} {why.get(node, '')}".lower()
     ]
-    rows = []
+    rows, supply = [], condition.supply
     for node in found[:_MOST_ROWS]:
         seen = condition.sightings[node]
         state, power, told = seen.current, "", ""
         if state and state.power is not None:
-            power = f"{_power(state.power)} {condition.roster.unit}"
+            power = f"{_power(state.power, supply)} {condition.roster.unit}"
         if state and state.command is not None:
-            told = "no reading" if state.delivered is None else f"told {_power(state.command)}"
+            told = f"told {_power(state.command, supply)}"
+            told = "no reading" if state.delivered is None else told
         rows.append(
             {
                 "name": node,
-                "colour": colour(kinds.get(node, "")),
+                "colour": _colour(node, kinds),
                 "fault": node in faulty,
                 "reason": why.get(node, seen.presence),
                 "details": " · ".join(details(state)) if state else "",
@@ -178,7 +186,12 @@ def _nodes(condition: Condition, kinds: dict[str, str], find: str) -> Json:
     return {"nodes": rows, "nodes_note": note, "can_find": len(condition.sightings) > _MOST_NAMED}
 
 
-def _power(power: float) -> str:
-    """To three or four figures, which is what a glance takes in."""
-    decimals = 0 if abs(power) >= 1000 else 1 if abs(power) >= 1 else 3 if power else 0
+def _price(price: float) -> str:
+    text = f"{rounded(price, 4):,.{2 if abs(price) >= 10 else 4}f}"
+    return text if abs(price) >= 10 else text.removesuffix("0").removesuffix("0")
+
+
+def _power(power: float, supply: float) -> str:
+    """To as many decimals as matter beside the whole site's `supply`."""
+    decimals = 0 if abs(power) >= 1000 else 1 if supply >= 10 else 2 if supply >= 1 else 3
     return f"{rounded(power, decimals):,.{decimals}f}"
