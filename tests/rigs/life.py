@@ -26,14 +26,13 @@ from edhost._boards import mpy
 from edhost._boards.agent import loader_source, micropython_agent
 from edhost._run.micropython import find_interpreter
 from tests.rigs import wasm
+from tests.rigs.sites import BEGIN_MS, DATE_S
 
-DATE_S = 1_781_510_400  # 15 June 2026, 08:00 UTC
 HEAP_SIZES = range(40_000, 240_000, 1000)
 
 _PUPPET = Path(__file__).parent / "fake_board" / "puppet.py"
-_PROGRAM = "import sys; sys.path[:] = ['']; import puppet; exec(open('main.py').read())"
+_PROGRAM = "import sys; sys.path[:] = ['']; import puppet; execfile('main.py')"
 _WRAP_MS = 1 << 30
-_BEGIN_MS = _WRAP_MS - 5000
 _CONNECT, _SUBSCRIBE, _PING, _DISCONNECT = 0x10, 0x82, 0xC0, 0xE0
 _ANSWERS = {
     _CONNECT: b"\x20\2\0\0",
@@ -97,9 +96,9 @@ def _install(directory, config):
 class _Life:
     def __init__(self, site, board):
         self._site, self._board = site, board
-        self._now_ms = self._feed_ms = _BEGIN_MS
+        self._now_ms = self._feed_ms = BEGIN_MS
         self._nodes = {
-            name: Node(copy.deepcopy(config), name.encode() * 16, _BEGIN_MS)
+            name: Node(copy.deepcopy(config), name.encode() * 16, BEGIN_MS)
             for name, config in site.configs.items()
             if name != site.board
         }
@@ -109,10 +108,11 @@ class _Life:
         self._sent, self._delivered = packets.Reader(1 << 20), packets.Reader(1 << 20)
         self._published, self._state, self._weights = [], {}, []
         self._started = self._connected = False
+        self._unanswered = 0
         for node in self._nodes.values():
             node.quiet = True
-            node.set_date(DATE_S, _BEGIN_MS)
-            node.connected(_BEGIN_MS)
+            node.set_date(DATE_S, BEGIN_MS)
+            node.connected(BEGIN_MS)
 
     def run(self, dispatches, orders):
         outcome, done = None, 0
@@ -132,7 +132,7 @@ class _Life:
         modules = self._console.decode().rpartition("modules:")[2].split()
         rig_bytes, *weights = self._weights
         live_bytes = [weight - rig_bytes for weight in weights]
-        return Report(live_bytes, rig_bytes, self._state, [x for x in modules if "edagent" in x])
+        return Report(live_bytes, rig_bytes, self._state, modules)
 
     def _order(self, statement):
         self._reply(struct.pack(">I", _WRAP_MS + len(statement)) + statement.encode())
@@ -146,7 +146,7 @@ class _Life:
             if letter == b"U":
                 self._reply(struct.pack(">I", len(self._unread)))
             elif letter in b"NT":
-                date_s = DATE_S + (self._now_ms - _BEGIN_MS) // 1000
+                date_s = DATE_S + (self._now_ms - BEGIN_MS) // 1000
                 if letter == b"T":
                     self._twin.set_date(date_s, self._now_ms)
                 self._reply(struct.pack(">I", date_s))
@@ -161,7 +161,7 @@ class _Life:
     def _request(self):
         while (byte := self._board.stdout.read(1)) != b"\0":
             self._console += byte
-            if b"memory" in self._console[-6:].lower():
+            if self._console.endswith((b"MemoryError", b"of memory")):
                 raise MemoryError(self._console + self._board.stdout.readline())
             assert byte, f"the board has stopped:\n{self._console.decode()}"
         return struct.unpack(">cI", self._board.stdout.read(5))
@@ -190,6 +190,9 @@ class _Life:
                 self._state = json.loads(payload)
                 if "memory" in str(self._state["problems"]):
                     raise MemoryError(self._state["problems"])
+            elif topic.endswith("/reply"):
+                assert not (error := self._site.error_in(payload)), (error, self._console)
+                self._unanswered -= 1
             elif "/node/" not in topic:
                 self._published.append((topic, payload))
 
@@ -199,6 +202,8 @@ class _Life:
         expected = [x[:2] for x in self._twin.take_messages() if "/node/" not in x[0]]
         assert self._published == (expected if self._connected else []), self._console.decode()
         self._published, self._started = [], True
+        if self._unanswered and not self._unread:
+            raise MemoryError("a request went unanswered, as it does for lack of memory")
 
     def _advance(self, timeout_ms):
         """Runs the rest of the site until there is something for the board, or its time is up."""
@@ -214,7 +219,7 @@ class _Life:
             if due_ms == self._feed_ms:
                 self._feed_ms += 1000
                 nodes = self._nodes | {self._site.board: self._twin}
-                self._messages += self._site.readings(nodes, (self._now_ms - _BEGIN_MS) // 1000)
+                self._messages += self._site.readings(nodes, (self._now_ms - BEGIN_MS) // 1000)
             for node in self._nodes.values():
                 if node.deadline_ms <= self._now_ms:
                     node.poll(self._now_ms)
@@ -224,7 +229,9 @@ class _Life:
         def wants(node):
             return any(x in (topic, topic.rpartition("/")[0] + "/+") for x in node.subscriptions)
 
-        if self._connected and wants(self._twin):
+        is_request = topic.endswith("/request")
+        if self._connected and (is_request or wants(self._twin)):
+            self._unanswered += is_request
             self._unread += packets.publish(topic, payload, False)
         for node in filter(wants, self._nodes.values()):
             node.receive(topic, payload, False, self._now_ms)

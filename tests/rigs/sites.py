@@ -1,45 +1,94 @@
 """A farm with one node on a board, for each kind of node whose heap is worth knowing."""
 
 import json
+import time
 from dataclasses import dataclass
 
+from edagent import topics
+from edagent.air.seal import NONCE_BYTES, seal, unseal
+from edagent.core.curve import POWER_TICKS
 from edhost._fleet.configs import compile_configs
 from edhost._fleet.load import parse_fleet
 from edhost._fleet.secrets import throwaway
 
-BOARD = "board"
+DATE_S = 1_781_510_400  # 15 June 2026, 08:00 UTC
+BEGIN_MS = (1 << 30) - 5000  # the time on the board at that date
+BOARD = "workshop"
+
 GENERATOR = {"kind": "generator", "alpha": 0.004, "beta": 0.1, "max": 20}
+GRID = {"kind": "grid", "buy": 0.25, "sell": 0.05, "import": 200, "export": 200}
+OUTPUT = {"output": {"topic": "site/workshop/set"}}
+METER = {"meter": {"topic": "meter/workshop", "path": "total_act_power", "scale": 0.001}}
+BATTERY = {"kind": "battery", "capacity": 60, "charge": 15, "discharge": 15}
+SOC = {"soc": {"topic": "site/soc"}}
+
+_BROKER = {"host": "broker.test", "port": 8883, "username": "farm-workshop", "password": "p" * 32}
+_AUTHORITY = "A" * 560  # as long as the one that `broker-config` makes
+# The other fields of a three-phase meter's message.
+_PHASES = {f"{phase}_{name}": 230.4 for phase in "abc" for name in ("voltage", "current", "power")}
 
 
 @dataclass(frozen=True)
 class Site:
     configs: dict
+    updated: bool = False  # its owner sends it an agent all the while
     board: str = BOARD
 
     def readings(self, nodes, second):
-        return []
+        """What the site's meters publish. Every device obeys, and the load steps every 30 s."""
+        powers = {
+            name: (node.device.command if node.device else node.agent.setpoint) / POWER_TICKS
+            for name, node in nodes.items()
+        }
+        balancer = "grid" if "grid" in powers else BOARD
+        powers[balancer] += 20 + 3 * (second // 30 % 5) - sum(powers.values())
+        messages = [("site/soc", b"55")]
+        for name in BOARD, "grid":
+            if name in powers:
+                fields = _PHASES | {"total_act_power": round(1000 * powers[name]) + second % 3}
+                messages.append((f"meter/{name}", json.dumps(fields).encode()))
+        if second % 60 == 10:
+            messages.append(("site/prices", _prices()))
+        return [*messages, self._request(second)] if self.updated else messages
+
+    def _request(self, second):
+        words, data = ["write", "edagent/new.mpy", 512 * (second // 4)], bytes(512)
+        if second % 4:
+            words, data = [["about"], ["log", 0], ["list", False, second % 40]][second % 4 - 1], b""
+        epoch, stamp_ms = bytes(12).hex(), BEGIN_MS + 1000 * second
+        key, topic = bytes.fromhex(self.configs[BOARD]["update_key"]), topics.request("farm", BOARD)
+        return topic, seal(key, topic, bytes(NONCE_BYTES), [epoch, stamp_ms, *words], data)
+
+    def error_in(self, reply):
+        key = bytes.fromhex(self.configs[BOARD]["update_key"])
+        return unseal(key, topics.reply("farm", BOARD), reply)[0][3]
 
 
-def site(entry, links=4, tls=True, **settings):
-    others = {f"n{k}": GENERATOR for k in range(links)}
-    others["n0"] = {"kind": "load", "power": 30}
-    fleet = {
-        "fleet": "farm",
-        "links": [[BOARD, n] for n in others],
-        "nodes": {BOARD: entry} | others,
-    }
+def site(entry, links=4, tls=True, brokers=1, updated=False, **settings):
+    """`entry` is the board's in the fleet file. It is linked to a grid and to generators."""
+    others = {f"peer{number}": GENERATOR for number in range(links)}
+    if entry["kind"] != "grid":
+        meter = {"meter": METER["meter"] | {"topic": "meter/grid"}}
+        others = {"grid": GRID | (meter if "meter" in entry else {})} | others
+        others.popitem()
+    nodes = {BOARD: entry} | others
+    fleet = {"fleet": "farm", "links": [[BOARD, name] for name in others], "nodes": nodes}
     configs = compile_configs(parse_fleet(json.dumps(fleet | settings)), throwaway(1))
     configs[BOARD] |= {
         "wifi": {"ssid": "farm", "password": "a passphrase"},
-        "brokers": [
-            {
-                "host": "broker.test",
-                "port": 8883,
-                "tls": tls,
-                "ca": ["A" * 560],
-                "username": "farm-board",
-                "password": "p" * 32,
-            }
-        ],
+        "brokers": [_BROKER | {"tls": tls, "ca": [_AUTHORITY] * tls}] * brokers,
     }
-    return Site(configs)
+    return Site(configs, updated)
+
+
+def _prices():
+    """Two days by the quarter of an hour, as Home Assistant's Nord Pool sensor has them: 17 kB."""
+
+    def stamp(quarter):
+        return time.strftime("%Y-%m-%dT%H:%M:%S+00:00", time.gmtime(DATE_S + 900 * (quarter - 32)))
+
+    entries = [
+        {"start": stamp(quarter), "end": stamp(quarter + 1), "value": 0.1 + quarter % 96 / 400}
+        for quarter in range(192)
+    ]
+    return json.dumps({"raw_today": entries[:96], "raw_tomorrow": entries[96:]}).encode()

@@ -6,6 +6,7 @@ import threading
 from pathlib import Path
 
 from edhost._boards import mpy
+from edhost._boards.layout import SCRIPT
 from edhost._boards.linker import link
 from edhost._errors import EdhostError
 
@@ -13,12 +14,6 @@ _LOADER = "edagent/ports/micropython/main.py"
 _LINUX_ONLY = ("edagent/ports/linux/", "edagent/drivers/linux/")
 _MICROPYTHON_ONLY = ("edagent/ports/micropython/",)
 _FUNCTIONS = "edagent/functions.txt"  # for ports/micropython/trace.py
-
-_PORT = "edagent.ports.micropython"
-_ENTRY = f"{_PORT}.boot:start"
-# All but the last load before the heap has been given its size, or must work if the last is broken.
-_STAGES = (f"{_PORT}.boot", f"{_PORT}.board", "edagent.config", f"{_PORT}.runner")
-_PURE = ("edagent.core", "edagent.device", "edagent.node", "edagent.state")
 
 _building = threading.Lock()
 
@@ -43,9 +38,9 @@ def micropython_agent(bytecode_version: int | None) -> dict[str, bytes]:
 
 @functools.cache
 def _built() -> dict[str, bytes]:
-    linked = link(agent_sources(linux=False), entry=_ENTRY, stages=_STAGES, pure=_PURE)
+    linked = link(agent_sources(linux=False), SCRIPT)
     lines = [
-        f"{Path(path).name} {name} {origin}\n"
+        f"{Path(path).stem} {name} {origin.removeprefix('edagent.')}\n"
         for path, origins in linked.origins.items()
         for name, origin in origins.items()
     ]

@@ -37,7 +37,7 @@ def _compile(path: str, source: bytes) -> bytes:
         source_file, output_file = Path(directory, "module.py"), Path(directory, "module.mpy")
         source_file.write_bytes(source)
         # With -s the output is the same on every host. The name is for tracebacks, and takes heap.
-        options = ("-O3", "-s", Path(path).name)  # -O3 leaves out line numbers
+        options = ("-O3", "-s", Path(path).stem)  # -O3 leaves out line numbers
         result = _mpy_cross(*options, "-o", str(output_file), str(source_file))
         if result.returncode:
             raise EdhostError(f"mpy-cross cannot compile {path}: {' '.join(result.stderr.split())}")

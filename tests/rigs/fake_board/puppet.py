@@ -2,7 +2,8 @@
 
 One small object stands in for all the hardware, since the 32-bit build has no sockets or threads
 and since it shares the heap that is being measured. A request is a zero byte, a letter and a
-number: Poll, how much is Unread, Read, Write, the Time, NTP, or the Heap in use. Any other output is the board's console.
+number. The letters stand for Poll, Unread, Read, Write, Time, NTP and Heap. Any other output is
+the board's console.
 """
 
 import gc
@@ -10,8 +11,6 @@ import os
 import struct
 import sys
 import time
-
-TLS_OBJECT_BYTES = 2500  # about what mbedTLS's context and socket take of Python's heap
 
 
 def tell(letter, number):
@@ -29,7 +28,7 @@ class Hardware:
     now_ms = unread = 0
 
     def __getattr__(self, name):
-        if name == "WDT_RESET":
+        if name in ("WDT_RESET", "chmod", "O_DIRECTORY"):
             raise AttributeError
         return getattr(os, name, None) or getattr(time, name, self.itself)
 
@@ -65,14 +64,22 @@ class Hardware:
     def status(self, name):
         return -60
 
+    def statvfs(self, path):
+        return 4096, 4096, 500, 400, 400
+
     def urandom(self, size):
         return bytes(size)
 
     def getaddrinfo(self, *_):
         return [("address",)]
 
+    # mbedTLS keeps its context and its socket in Python's heap, at about these sizes.
+    def SSLContext(self, protocol):
+        self.context = bytearray(1900)
+        return self
+
     def wrap_socket(self, *arguments, **options):
-        self.session = bytearray(TLS_OBJECT_BYTES)
+        self.session = bytearray(600)
         return self
 
     def start_new_thread(self, function, arguments):

@@ -3,6 +3,15 @@
 import gc
 import sys
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+ROOMY_BYTES = 30_000
+
+_is_roomy = False
+_overlays: "set[str]" = set()  # that have been let stay
+
 try:
     import esp32
 except ImportError:
@@ -24,8 +33,32 @@ def free_bytes() -> int:
     return max(0, gc.mem_free() - (system[1] if system else 0))
 
 
+def weigh() -> int:
+    """`free_bytes` of a node that is running, which decides whether overlays may stay."""
+    global _is_roomy
+    free = free_bytes()
+    _is_roomy = free >= ROOMY_BYTES
+    while _overlays and not _is_roomy:
+        unload(_overlays.pop())
+    return free
+
+
 def unload(name: str) -> None:
     """Gives back the heap of a module that has done its job."""
-    if sys.modules.pop(name, None):
+    if sys.modules.pop(name, None) and "." in name:
         package, module = name.rsplit(".", 1)
         delattr(sys.modules[package], module)
+
+
+def call_overlay(name: str, index: int, arguments: "tuple[Any, ...]") -> "Any":
+    """Calls a function that `edhost flash` has moved out of the way, since it seldom runs.
+
+    Loading it takes a board some tens of milliseconds, so it stays if there is room.
+    """
+    try:
+        return __import__(name, None, None, ("",)).FUNCTIONS[index](*arguments)
+    finally:
+        if _is_roomy:
+            _overlays.add(name)
+        else:
+            unload(name)

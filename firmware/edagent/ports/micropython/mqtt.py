@@ -12,6 +12,7 @@ import time
 
 from edagent.ports.micropython import heap, packets
 from edagent.ports.micropython.background import Call
+from edagent.ports.micropython.secure import wrap
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -159,9 +160,7 @@ class Client:
         self.stream.setsockopt(_IPPROTO_TCP, _TCP_NODELAY, 1)
         _attempt(self.stream.connect, self._address)
         if broker["tls"]:
-            from edagent.ports.micropython.secure import wrap
-
-            self.stream = wrap(self.stream, broker["host"], broker.get("ca"))
+            self.stream = wrap(self.stream, broker)
         self._poller.register(self.stream, select.POLLOUT)
         # Room for a node's id in place of a wildcard.
         self._topic_bytes = 64 + max([len(topic.encode()) for topic in node.subscriptions])

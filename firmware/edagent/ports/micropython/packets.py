@@ -19,14 +19,14 @@ def _field(data: bytes) -> bytes:
     return len(data).to_bytes(2, "big") + data
 
 
-def _packet(kind: int, body: bytes) -> bytes:
+def _packet(kind: int, body: bytes, payload: bytes = b"") -> bytes:
     header = [kind]
-    length = len(body)
+    length = len(body) + len(payload)
     while length > 0x7F:
         header.append(length & 0x7F | 0x80)
         length >>= 7
     header.append(length)
-    return bytes(header) + body
+    return bytes(header) + body + payload
 
 
 def connect(
@@ -54,7 +54,7 @@ def subscribe(topics: "list[str]") -> bytes:
 
 
 def publish(topic: str, payload: bytes, retain: bool) -> bytes:
-    return _packet(PUBLISH | RETAIN if retain else PUBLISH, _field(topic.encode()) + payload)
+    return _packet(PUBLISH | RETAIN if retain else PUBLISH, _field(topic.encode()), payload)
 
 
 def parse_publish(kind: int, body: bytes, topic_bytes: int) -> "tuple[str, bytes, bool] | None":

@@ -34,10 +34,6 @@ class Runner:
         self._clients = [Client(broker, self.node, self._poller) for broker in config["brokers"]]
         self._dated = False
 
-    @property
-    def online(self) -> bool:
-        return any([client.connected for client in self._clients])
-
     def turn(self, network: bool = True, tls: bool = True, date_is_true: bool = True) -> None:
         """Wait for a broker or the node's deadline, then do all that is due.
 
@@ -64,7 +60,7 @@ class Runner:
 
     def lacks_tls(self) -> bool:
         """Whether a broker that needs TLS is not connected."""
-        return any([client.broker["tls"] and not client.connected for client in self._clients])
+        return any(client.broker["tls"] and not client.connected for client in self._clients)
 
     def stop(self) -> None:
         """Take the outputs to their fallback and say goodbye."""
@@ -75,7 +71,7 @@ class Runner:
 
     def _weigh(self) -> None:
         facts, notes, system = self.node.facts, self.node.notes, heap.system_bytes()
-        facts["free_bytes"] = heap.free_bytes()
+        facts["free_bytes"] = heap.weigh()
         if system:
             facts["system_free_bytes"] = system[0]
             notes.pop("memory", None)

@@ -6,6 +6,7 @@ name everywhere, and none if any object that is not the program's own might have
 
 import ast
 import io
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from edhost._boards.linker.program import Module, Program, bound_names, strings, walk, walk_all
@@ -18,14 +19,15 @@ _OF_LIBRARIES = ("digest", "group", "match", "send")  # hashes, patterns and gen
 class Attributes:
     fixed: set[str]
     families: dict[str, set[str]]
-    """For each that is only ever a value on `self`, the classes that have it and their bases."""
+    """For each that only its own class sets, the classes that have it and their bases."""
 
 
-def survey(program: Program, pure: tuple[str, ...]) -> Attributes:
+def survey(program: Program, foreign: tuple[str, ...]) -> Attributes:
     fixed = {name for kind in _BUILT_IN for name in dir(kind)} | {*_OF_LIBRARIES}
     fixed |= strings(walk_all(program))  # for getattr, and they are on the board anyway
     for module in program.values():
-        fixed |= _maybe_foreign(module, module.name.startswith(pure))
+        fixed |= _maybe_foreign(module, not module.name.startswith(foreign))
+    fixed |= _never_defined(program)
     return Attributes(fixed, _families(program))
 
 
@@ -41,6 +43,15 @@ def _maybe_foreign(module: Module, is_pure: bool) -> set[str]:
     return found
 
 
+def _never_defined(program: Program) -> set[str]:
+    accesses = [node for node in walk_all(program) if isinstance(node, ast.Attribute)]
+    defined = {node.attr for node in accesses if isinstance(node.ctx, ast.Store)}
+    for module in program.values():
+        classes = [node.body for node in module.body if isinstance(node, ast.ClassDef)]
+        defined.update(*map(bound_names, [module.body, *classes]))
+    return {node.attr for node in accesses} - defined
+
+
 def _families(program: Program) -> dict[str, set[str]]:
     classes = [node for node in walk_all(program) if isinstance(node, ast.ClassDef)]
 
@@ -51,14 +62,19 @@ def _families(program: Program) -> dict[str, set[str]]:
 
     found: dict[str, set[str]] = {}
     for node in classes:
-        family = lineage(node.name)
-        for each in ast.walk(node):
-            if isinstance(each, ast.Attribute):
-                found.setdefault(each.attr, set()).update(family)
-    accesses = (node for node in walk_all(program) if isinstance(node, ast.Attribute))
-    shared = {node.attr for node in accesses if _owner(node) != "self"}
-    shared.update(name for node in classes for name in bound_names(node.body))
-    return {name: family for name, family in found.items() if name not in shared}
+        own = {each.attr for each in _stores([node]) if _owner(each) == "self"}
+        for name in own.union(bound_names(node.body)):
+            found.setdefault(name, set()).update(lineage(node.name))
+    for module in program.values():
+        for name in found.keys() & bound_names(module.body):
+            found[name].add("a module")
+    statements = [statement for module in program.values() for statement in module.body]
+    anywhere = {each.attr for each in _stores(statements) if _owner(each) != "self"}
+    return {name: family for name, family in found.items() if name not in anywhere}
+
+
+def _stores(nodes: Iterable[ast.AST]) -> list[ast.Attribute]:
+    return [x for x in walk(nodes) if isinstance(x, ast.Attribute) and isinstance(x.ctx, ast.Store)]
 
 
 def _owner(node: ast.Attribute) -> str:

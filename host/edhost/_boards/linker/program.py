@@ -7,43 +7,46 @@ are still needed.
 """
 
 import ast
+import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 EXTERNAL = "<external>"  # starts a symbol that is imported from MicroPython itself
+PACKAGE_START = re.compile(r"^([\w.]+\.)(%s|)$")  # a string for `__import__` to complete
 
 Function = ast.FunctionDef | ast.Lambda
 
 
 @dataclass
 class Module:
-    path: str
+    name: str
     body: list[ast.stmt]
+    holds: list[str]  # the modules of the source whose symbols it defines, its own first
     opaque: bool = False
-    """It is used as an object, so it keeps its name, and its globals may be read as attributes."""
-    merged: list[str] = field(default_factory=list)  # the modules that it has taken in
-
-    @property
-    def name(self) -> str:
-        return self.path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
-
-    @property
-    def is_package(self) -> bool:
-        return self.path.endswith("/__init__.py")
+    """It is used as an object, so its globals may be read as attributes."""
 
     def source(self) -> bytes:
-        return ast.unparse(ast.fix_missing_locations(ast.Module(self.body, []))).encode()
+        for node in walk(self.body):
+            node.lineno = 0  # type: ignore[attr-defined]  # `unparse` wants one
+        return ast.unparse(ast.Module(self.body, [])).encode()
 
 
 Program = dict[str, Module]
 
 
-def walk(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    for node in nodes:
-        yield from ast.walk(node)
+def walk(nodes: Iterable[ast.AST]) -> list[ast.AST]:
+    """As `ast.walk`, without `Load` and `Store`, and several times as fast."""
+    found = list(nodes)
+    for node in found:
+        for field, value in vars(node).items():
+            if type(value) is list:
+                found += [item for item in value if isinstance(item, ast.AST)]
+            elif field != "ctx" and isinstance(value, ast.AST):
+                found.append(value)
+    return found
 
 
-def walk_all(program: Program) -> Iterator[ast.AST]:
+def walk_all(program: Program) -> list[ast.AST]:
     return walk(statement for module in program.values() for statement in module.body)
 
 
@@ -54,11 +57,6 @@ def symbols_used(nodes: Iterable[ast.AST]) -> list[str]:
 def strings(nodes: Iterable[ast.AST]) -> set[str]:
     values = (node.value for node in nodes if isinstance(node, ast.Constant))
     return {value for value in values if isinstance(value, str)}
-
-
-def homes(program: Program) -> dict[str, str]:
-    """The module that now holds each module of the source."""
-    return {part: name for name, module in program.items() for part in (name, *module.merged)}
 
 
 def in_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:

@@ -1,4 +1,4 @@
-"""Drops the functions, methods, classes and values that nothing reaches from the entry.
+"""Drops the functions, methods, classes and values that nothing reaches from the roots.
 
 A method counts as reached if its name is: any attribute or string of that spelling will do.
 """
@@ -17,9 +17,9 @@ class _Definition:
     reached: bool = False
 
 
-def prune(program: Program, entry: str) -> None:
+def prune(program: Program, *roots: str) -> None:
     definitions = [each for module in program.values() for each in _definitions(module)]
-    used, changed = {entry}, True
+    used, changed = set(roots), True
     while changed:
         changed = False
         for each in definitions:

@@ -2,7 +2,7 @@
 
 A new name costs a board its length and seven bytes more, and a word in its ROM costs nothing.
 Globals, attributes and parameters do not meet, so all three draw on the same words, and so do the
-private attributes of classes that are not related.
+attributes of classes that are not related.
 """
 
 import ast
@@ -16,7 +16,6 @@ from edhost._boards.linker.program import (
     Module,
     Program,
     bound_names,
-    homes,
     symbols_used,
     walk,
     walk_all,
@@ -28,9 +27,10 @@ _ONE_BYTE_NAMES = 127  # a module's first names; each use of a later one takes t
 
 def rename(program: Program, entry: str, attributes: Attributes) -> None:
     fixed = attributes.fixed | {entry.partition(":")[2]}
-    names = list(_names(walk_all(program)))
+    nodes = walk_all(program)
+    names = list(_names(nodes))
     words = _Words(fixed | {name for name in names if name.isidentifier()})
-    members = _attribute_names(program, fixed, attributes.families, words)
+    members = _attribute_names(nodes, fixed, attributes.families, words)
     parameters = {name: words[int(name[1:])] for name in names if name.startswith("#")}
     first = 1 + max((int(name[1:]) for name in parameters), default=0)
     symbols = {
@@ -38,7 +38,7 @@ def rename(program: Program, entry: str, attributes: Attributes) -> None:
         for name, module in program.items()
     }
 
-    home = homes(program)
+    home = {held: name for name, module in program.items() for held in module.holds}
     for name, module in program.items():
         imports = _imports(module, home, symbols)
         spellings = parameters | symbols[name] | {f".{old}": new for old, new in members.items()}
@@ -70,10 +70,10 @@ class _Words:
 
 
 def _attribute_names(
-    program: Program, fixed: set[str], families: dict[str, set[str]], words: _Words
+    nodes: list[ast.AST], fixed: set[str], families: dict[str, set[str]], words: _Words
 ) -> dict[str, str]:
-    uses = Counter(node.attr for node in walk_all(program) if isinstance(node, ast.Attribute))
-    uses.update(name[1:] for name in _names(walk_all(program)) if name.startswith("."))
+    uses = Counter(node.attr for node in nodes if isinstance(node, ast.Attribute))
+    uses.update(name[1:] for name in _names(nodes) if name.startswith("."))
     names = {name: name for name in uses if name in fixed or name.startswith("__")}
     users: list[set[str]] = []  # of each word, the classes; empty if it is not to be shared
     for name in (name for name, _ in uses.most_common() if name not in names):
@@ -97,7 +97,7 @@ def _global_names(
         owner, _, name = symbol.partition(":")
         if name.endswith("Error"):  # a message may quote it
             names[symbol] = name
-        elif module.opaque and owner == module.name and (name in members or name in fixed):
+        elif module.opaque and owner == module.holds[0] and (name in members or name in fixed):
             names[symbol] = members.get(name, name)
     # While a class is being defined, its own names hide globals.
     hidden = {members[name[1:]] for node in _classes(module) for name in bound_names(node.body)}
@@ -142,7 +142,7 @@ def _tell_methods_apart(module: Module, words: _Words) -> None:
 
 def _most_used_first(module: Module) -> list[ast.stmt]:
     """A statement that does nothing, but that the compiler sees first."""
-    uses = Counter(name for name in _names(walk(module.body)) if not name[1:].isdigit())
+    uses = Counter(name for name in _names(walk(module.body)) if not name.strip("_")[:1].isdigit())
     uses.update(node.attr for node in walk(module.body) if isinstance(node, ast.Attribute))
     if len(uses) <= _ONE_BYTE_NAMES:
         return []
@@ -151,7 +151,7 @@ def _most_used_first(module: Module) -> list[ast.stmt]:
 
 
 def _classes(module: Module) -> list[ast.ClassDef]:
-    return [node for node in walk(module.body) if isinstance(node, ast.ClassDef)]
+    return [node for node in module.body if isinstance(node, ast.ClassDef)]
 
 
 def _names(nodes: Iterable[ast.AST]) -> Iterator[str]:

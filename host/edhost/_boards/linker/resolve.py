@@ -4,13 +4,13 @@ It also numbers each function's variables, which frees their names for `rename`.
 """
 
 import ast
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from edhost._boards.linker.program import (
     EXTERNAL,
+    PACKAGE_START,
     Function,
     Module,
     Program,
@@ -132,6 +132,8 @@ class _Resolver(ast.NodeTransformer):
     visit_ListComp = visit_SetComp = visit_DictComp = visit_GeneratorExp = _visit_comprehension
 
     def visit_ClassDef(self, node: ast.ClassDef) -> ast.AST:
+        if self._scopes:
+            raise SyntaxError(f"{self._module}: define {node.name} at the top of the module")
         node.name = self._meaning(node.name)
         node.bases = [self.visit(base) for base in node.bases]
         self._scopes.append((True, {name: f".{name}" for name in bound_names(node.body)}))
@@ -166,19 +168,18 @@ class _Resolver(ast.NodeTransformer):
 
 
 def _mark_opaque(program: Program, entry: str) -> None:
+    nodes = walk_all(program)
     names = {entry.partition(":")[0]}
-    for node in walk_all(program):
+    for node in nodes:
         if isinstance(node, ast.ImportFrom):
             names.update(f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
             names.update(alias.name for alias in node.names)
-    texts = strings(walk_all(program))
-    starts = tuple(match[1] for text in texts if (match := re.fullmatch(r"([\w.]+\.)(%s)?", text)))
-    attributes = {node.attr for node in walk_all(program) if isinstance(node, ast.Attribute)}
+    texts = strings(nodes)
+    starts = tuple(match[1] for text in texts if (match := PACKAGE_START.match(text)))
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
     read = {
-        node.id
-        for node in walk_all(program)
-        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
+        node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load)
     }
     for name, module in program.items():
         # A module that `__import__` may choose has a global that only an attribute can reach.

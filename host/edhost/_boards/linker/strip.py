@@ -2,9 +2,14 @@
 
 import ast
 
+from edhost._boards.linker.program import walk
+
 
 def strip(module: ast.Module) -> list[ast.stmt]:
     _Stripper().visit(module)
+    for node in walk(module.body):  # every later pass has that much less to look through
+        for field in node._attributes:
+            vars(node).pop(field, None)
     return module.body
 
 
@@ -23,10 +28,11 @@ class _Stripper(ast.NodeTransformer):
 
     def visit_If(self, node: ast.If) -> ast.AST | list[ast.stmt]:
         self.generic_visit(node)
-        return node.orelse if ast.unparse(node.test) == "TYPE_CHECKING" else node
+        is_for_types = isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING"
+        return node.orelse if is_for_types else node
 
     def visit_AnnAssign(self, node: ast.AnnAssign) -> ast.AST | None:
-        return node.value and self.generic_visit(ast.Assign([node.target], node.value, lineno=0))
+        return node.value and self.generic_visit(ast.Assign([node.target], node.value))
 
     def visit_arg(self, node: ast.arg) -> ast.arg:
         return ast.arg(node.arg)
