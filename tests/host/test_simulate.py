@@ -28,7 +28,7 @@ def test_the_public_names():
 def test_the_manual_names_every_command_and_flag():
     manual = (ROOT / "docs/cli.md").read_text()
     commands = re.findall(r"^  ([a-z][a-z-]+)  ", run("--help").stdout, re.MULTILINE)
-    assert len(commands) == 15
+    assert len(commands) == 19
     for command in commands:
         row = next(line for line in manual.splitlines() if line.startswith(f"| `{command}"))
         flags = re.findall(r"^  (--[a-z-]+)", run(command, "--help").stdout, re.MULTILINE)
