@@ -33,7 +33,7 @@ def write_report(
     start, end = (_local(recording, time_s) for time_s in (0, run.last.time_s))
     page.note(f"From {start:%Y-%m-%d %H:%M:%S} to {end:%Y-%m-%d %H:%M:%S %Z}.")
     add_day(page, day)
-    if uncounted := [node for node in roster.nodes if node in day.accounts.keys() - run.counted]:
+    if uncounted := [n for n in roster.nodes if n in day.accounts and n not in run.counted]:
         page.note(
             f"No counters were heard from {named(uncounted)}. Those figures come from the power "
             f"every {run.step_s:.3g} s, and leave out any gap in the recording."

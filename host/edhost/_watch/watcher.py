@@ -34,7 +34,7 @@ class Watcher:
         brokers = list(dict.fromkeys(map(Broker.parse, urls))) or fleet.brokers
         if not brokers:
             raise InputError(
-                f"{fleet.path or fleet.name}: names no broker; add `brokers`, or give --broker URL, "
+                f"{fleet.path or fleet.name}: names no broker; add `brokers`, give --broker URL, "
                 "or start `edhost run` on this file"
             )
         secrets = load_secrets(fleet) or throwaway()
