@@ -56,6 +56,14 @@ class Habit:
             self.hours += 1
         self._sum = self._weight = 0
 
+    def expect(self, hour: int, hours: int, is_sun: bool) -> "int | None":
+        """At an hour of the day that is `hours` away. One that is new to it is like the last."""
+        mean = self.means[hour]
+        if mean is None:
+            return self.last
+        departure = self.departure * _FADE_HOURS**2 // (_FADE_HOURS**2 + hours * hours)
+        return mean + (min(departure, abs(mean)) if is_sun else departure)  # none shines at night
+
 
 class Forecast:
     def __init__(self, device: "Device", calendar: "Calendar", memory: "Memory") -> None:
@@ -128,17 +136,11 @@ class Forecast:
         return total // count
 
     def learned(self, name: str, utc_s: "int | None", hours: int) -> "int | None":
-        """In an input's ticks. An hour that it has never seen is taken to be like the last."""
-        habit = self.habits[name]
+        """In an input's ticks. With no date, or nothing learned, it is the value now."""
         value = None
         if utc_s is not None:
-            value = habit.means[self._calendar.local_s(utc_s) // _HOUR_S % 24]
-            if value is None:
-                value = habit.last
-            else:
-                departure = habit.departure * _FADE_HOURS**2 // (_FADE_HOURS**2 + hours * hours)
-                # A sunny noon brings no sun at night.
-                value += min(departure, abs(value)) if name == "available" else departure
+            hour = self._calendar.local_s(utc_s) // _HOUR_S % 24
+            value = self.habits[name].expect(hour, hours, name == "available")
         if value is None:
             value = self._now(name)
         return None if value is None else value * _PER_TICK

@@ -30,6 +30,7 @@ _HOUR_MS = 1000 * HOUR_S
 _DATE_WAIT_MS = 60_000  # after a start, before it runs with no date
 _SAVES = 8  # in the course of one day's energy
 _LAXITY_S = 900
+_HABIT = 32  # it pays this part more to keep running, so that no tie stops and starts it
 _NEWS = 20  # a change of more than this part of the energy calls for a new plan
 
 
@@ -111,7 +112,8 @@ class Task(Role):
             curve = narrow(Curve([(worth, -most), (worth + 1, 0)]), -most, curve.maximum)
             device.reason = "no plan, so at once" if slack_s > 0 else "must finish in time"
         if device.switch:  # it takes all of its minimum, while its next kWh is worth that
-            device.switch.premium = worth * curve.maximum
+            habit = abs(worth) // _HABIT if device.switch.on else 0
+            device.switch.premium = (worth + habit) * curve.maximum
         turn = (device.reason, device.switch and worth)
         if turn != self._turn:
             self._turn, device.urgent = turn, True

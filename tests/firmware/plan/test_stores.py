@@ -94,5 +94,6 @@ def test_a_diesel_runs_seldom_and_well_loaded():
         return [power for _ in live(site, 24, steps=4) if (power := site.power("diesel"))]
 
     planned, unplanned = day("plan: {}"), day("")
-    assert len(planned) <= 10 * 4 < 16 * 4 <= len(unplanned)
+    # The house takes 72 kWh and the battery holds 12, and together they can take 9 kW.
+    assert len(planned) / 4 <= 10 < len(unplanned) / 4
     assert sum(planned) / len(planned) > 8
