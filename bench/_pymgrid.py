@@ -21,7 +21,7 @@ Hourly = float | NDArray[Any]
 SITES = 25
 LOST_LOAD = 10.0
 _CARBON = 0.1
-_MOST_BRANCHES = 1
+_MOST_SECONDS = 3  # a week with a switched diesel would take hours to prove
 
 
 @dataclass(frozen=True)
@@ -156,7 +156,7 @@ class _Programme:
             constraints=LinearConstraint(matrix, *sides),
             integrality=whole,
             bounds=Bounds(low, high),
-            options={"mip_rel_gap": gap, "node_limit": _MOST_BRANCHES},
+            options={"mip_rel_gap": gap, "time_limit": _MOST_SECONDS},
         )
         if found.x is None:
             raise RuntimeError(found.message)
@@ -175,7 +175,7 @@ def optimum(site: Site, ends: Sequence[float] = (), gap: float = 2e-3) -> Schedu
 
     others: dict[int, Hourly] = {variable(site.buy, most_import): 1, variable(LOST_LOAD, load): 1}
     balance = others | {variable(0, sun): 1}
-    levels = []
+    levels, charges = [], []
     for battery, end in zip(site.batteries, ends or [0] * len(site.batteries), strict=True):
         usable = (battery.capacity - battery.reserve) / scale
         charge = variable(0, battery.power / scale)
@@ -187,6 +187,7 @@ def optimum(site: Site, ends: Sequence[float] = (), gap: float = 2e-3) -> Schedu
         balance |= {charge: -1, discharge: 1}
         others[discharge] = 1
         levels.append(level)
+        charges.append(charge)
     running = None
     if diesel := site.diesel:
         least, most = diesel.minimum / scale, diesel.maximum / scale
@@ -197,10 +198,12 @@ def optimum(site: Site, ends: Sequence[float] = (), gap: float = 2e-3) -> Schedu
             starts = variable(diesel.start_cost / scale, 1)
             balance[variable(0, least)] = -1  # what nothing can take is dumped
             require({output: 1, running: -least}, low=0)
-            require({output: 1, running: -most}, high=0)
             require({running: 1, starts: -1}, high=is_first * diesel.is_on, less_last=running)
-            # This follows from the rest, and saves the solver most of its search.
-            lack = np.maximum(0, load - sun)
+            # With no grid, these cut off no optimum and save the solver most of its search.
+            lack, intake = np.maximum(0, load - sun), sum(b.power for b in site.batteries) / scale
+            require({output: 1, running: -np.clip(load - sun + intake, least, most)}, high=0)
+            spare = np.minimum(intake, np.maximum(0, sun - load))
+            require(dict.fromkeys(charges, 1.0) | {running: spare - intake}, high=spare)
             require(others | {running: lack}, low=lack)
     takes = []
     for car in site.cars:
