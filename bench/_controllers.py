@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from bench._diesel import best_schedule
 from bench._pymgrid import LOST_LOAD, Car, Series, Site, optimum
 from edagent.device.forecast import Habit
 from edhost._fleet.load import parse_fleet
@@ -91,7 +92,8 @@ def by_mpc(site: Site, hours: int, is_foreseen: bool) -> Outcome:
         cars = [replace(c, arrives=c.arrives - hour, leaves=c.leaves - hour) for c in now.cars]
         # It must leave room for a car that is yet to come, but cannot serve it within the horizon.
         cars = [car if 0 < car.leaves <= HORIZON else replace(car, energy=0) for car in cars]
-        first = optimum(replace(ahead, cars=tuple(cars)), gap=5e-3)
+        solve = best_schedule if site.diesel and site.diesel.minimum else optimum
+        first = solve(replace(ahead, cars=tuple(cars)))
         cost += first.first_cost
         levels, taken = zip(now.batteries, first.levels, strict=True), first.taken
         now = replace(

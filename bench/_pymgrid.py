@@ -21,7 +21,7 @@ Hourly = float | NDArray[Any]
 SITES = 25
 LOST_LOAD = 10.0
 _CARBON = 0.1
-_MOST_SECONDS = 3  # a week with a switched diesel would take hours to prove
+_MOST_SECONDS = 2  # a week with a switched diesel would take hours to prove
 
 
 @dataclass(frozen=True)
@@ -146,7 +146,7 @@ class _Programme:
         self._sides.append([np.array([total])] * 2)
         self._rows += 1
 
-    def solve(self, gap: float) -> Any:
+    def solve(self) -> Any:
         cost, low, high, whole = map(np.concatenate, zip(*self._columns, strict=True))
         rows, columns, factors = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csc_array((factors, (rows, columns)), shape=(self._rows, len(cost)))
@@ -156,7 +156,7 @@ class _Programme:
             constraints=LinearConstraint(matrix, *sides),
             integrality=whole,
             bounds=Bounds(low, high),
-            options={"mip_rel_gap": gap, "time_limit": _MOST_SECONDS},
+            options={"time_limit": _MOST_SECONDS},
         )
         if found.x is None:
             raise RuntimeError(found.message)
@@ -164,7 +164,7 @@ class _Programme:
         return found
 
 
-def optimum(site: Site, ends: Sequence[float] = (), gap: float = 2e-3) -> Schedule:
+def optimum(site: Site, ends: Sequence[float] = ()) -> Schedule:
     """The cheapest schedule with every hour known. Each battery ends with at least its `ends`."""
     hours = np.arange(len(site.load))
     is_first, is_last = hours == 0, hours == hours[-1]
@@ -212,7 +212,7 @@ def optimum(site: Site, ends: Sequence[float] = (), gap: float = 2e-3) -> Schedu
         programme.require_total(takes[-1], car.energy / scale)
     require(balance, load, load)
 
-    found = programme.solve(gap)
+    found = programme.solve()
     return Schedule(
         (found.fun if running is None else found.mip_dual_bound) * scale,
         found.first_cost * scale,

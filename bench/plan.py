@@ -15,6 +15,7 @@ from functools import cache
 import numpy as np
 
 from bench._controllers import HORIZON, Outcome, by_agents, by_mpc, by_self_consumption
+from bench._diesel import best_schedule
 from bench._pymgrid import SITES, Battery, Car, Diesel, Site, optimum, read_site
 
 _WEEK = 168
@@ -103,9 +104,14 @@ def run(name: str, number: int) -> _Row:
         "self-consumption": by_self_consumption(site, case.hours),
     }
 
+    whole = site.hours(0, case.hours)
+    if site.diesel and site.diesel.minimum:  # this shows how loose the solver's bound is
+        levels = outcomes["plan"].levels
+        outcomes["best schedule found"] = Outcome(best_schedule(whole, *levels).cost, levels)
+
     @cache
     def best(*levels: float) -> float:
-        return optimum(site.hours(0, case.hours), levels).cost
+        return optimum(whole, levels).cost
 
     gaps = {
         who: 100 * (outcome.cost / best(*np.round(outcome.levels, 2)) - 1)
