@@ -75,7 +75,7 @@ def fleet_file(site: Site) -> str:
             f"soc: {100 * battery.level / battery.capacity}%"
         )
     for n, car in enumerate(site.cars):
-        times = f'from: "{car.arrives % 24}:00", by: "{car.leaves % 24}:00"'
+        times = f'from: "{car.arrives}:00", by: "{car.leaves}:00"'
         nodes[f"car{n}"] = f"kind: task, max: {car.power}, energy: {car.energy}, {times}"
     return "plan: {}\nnodes:\n" + "".join(f"  {name}: {{{it}}}\n" for name, it in nodes.items())
 
@@ -90,8 +90,7 @@ def by_mpc(site: Site, hours: int, is_foreseen: bool) -> Outcome:
             learned = {n: _learned(habits[n], n, hour, getattr(ahead, n)[0]) for n in habits}
             ahead = replace(ahead, **learned)  # type: ignore[arg-type]
         cars = [replace(c, arrives=c.arrives - hour, leaves=c.leaves - hour) for c in now.cars]
-        # It must leave room for a car that is yet to come, but cannot serve it within the horizon.
-        cars = [car if 0 < car.leaves <= HORIZON else replace(car, energy=0) for car in cars]
+        cars = [car if car.leaves > 0 else replace(car, energy=0) for car in cars]
         solve = best_schedule if site.diesel and site.diesel.minimum else optimum
         first = solve(replace(ahead, cars=tuple(cars)))
         cost += first.first_cost
@@ -110,7 +109,10 @@ def by_self_consumption(site: Site, hours: int) -> Outcome:
     batteries = {f"battery{n}": battery for n, battery in enumerate(site.batteries)}
     diesel, cars = site.diesel, sorted(site.cars, key=lambda car: car.arrives)
     rule = SelfConsumption(
-        {n: Store(b.capacity - b.reserve, b.power, b.power, b.one_way) for n, b in batteries.items()},
+        {
+            n: Store(b.capacity - b.reserve, b.power, b.power, b.one_way)
+            for n, b in batteries.items()
+        },
         {name: battery.level - battery.reserve for name, battery in batteries.items()},
         ["diesel"] if diesel and diesel.minimum else [],
     )

@@ -207,7 +207,9 @@ def optimum(site: Site, ends: Sequence[float] = ()) -> Schedule:
             require(others | {running: lack}, low=lack)
     takes = []
     for car in site.cars:
-        takes.append(variable(0, ((car.arrives <= hours) & (hours < car.leaves)) * car.power / scale))
+        takes.append(
+            variable(0, ((car.arrives <= hours) & (hours < car.leaves)) * car.power / scale)
+        )
         balance[takes[-1]] = -1
         programme.require_total(takes[-1], car.energy / scale)
     require(balance, load, load)
@@ -216,7 +218,10 @@ def optimum(site: Site, ends: Sequence[float] = ()) -> Schedule:
     return Schedule(
         (found.fun if running is None else found.mip_dual_bound) * scale,
         found.first_cost * scale,
-        [b.reserve + found.x[level] * scale for b, level in zip(site.batteries, levels, strict=True)],
+        [
+            b.reserve + found.x[level] * scale
+            for b, level in zip(site.batteries, levels, strict=True)
+        ],
         [found.x[take] * scale for take in takes],
         running is not None and found.x[running] > 0.5,
     )

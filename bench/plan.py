@@ -47,11 +47,11 @@ def _switched_diesel(site: Site, number: int) -> Site:
 def _cars(site: Site, number: int) -> Site:
     """A small building, and a connection a tenth larger than the least that serves every car.
 
-    The run starts at midnight with no car, and ends at noon on the next day.
+    The cars come between 15:00 and 22:00, and leave between 05:00 and 09:00.
     """
     rng = random.Random(number)
     cars = [
-        Car(rng.choice([7.4, 11]), rng.randint(8, 40), rng.randint(15, 22), 24 + rng.randint(5, 9))
+        Car(rng.choice([7.4, 11]), rng.randint(8, 40), rng.randint(3, 10), rng.randint(17, 21))
         for _ in range(_CARS)
     ]
     scale = 20 / site.load.mean()
@@ -67,7 +67,7 @@ def _cars(site: Site, number: int) -> Site:
             need += max(0, car.energy - car.power * outside)
         return float(need / (end - first))
 
-    limit = 1.1 * max(least_limit(first, end) for end in range(34) for first in range(end))
+    limit = 1.1 * max(least_limit(first, end) for end in range(22) for first in range(end))
     return replace(site, most_import=site.most_import + round(limit))
 
 
@@ -77,6 +77,8 @@ class _Case:
     suits: Callable[[Site], bool] = lambda site: True
     alter: Callable[[Site, int], Site] = lambda site, number: site
     is_foreseen: bool = True
+    start: int = 0
+    """The hour of the day."""
 
 
 _CASES = {
@@ -84,7 +86,7 @@ _CASES = {
     "four batteries": _Case(_WEEK, alter=_four_batteries),
     "learned": _Case(2 * _WEEK, is_foreseen=False),
     "switched diesel": _Case(_WEEK, lambda site: not site.most_import.any(), _switched_diesel),
-    "50 cars": _Case(36, lambda site: not site.diesel and site.buy.max() > 0.5, _cars),
+    "50 cars": _Case(22, lambda site: not site.diesel and site.buy.max() > 0.5, _cars, start=12),
 }
 
 
@@ -97,7 +99,7 @@ class _Row:
 def run(name: str, number: int) -> _Row:
     case = _CASES[name]
     week = (2 * number + int(os.environ.get("PLAN_WEEK", "0"))) % 50
-    site = case.alter(_site(number).hours(week * _WEEK, case.hours + HORIZON), number)
+    site = case.alter(_site(number).hours(week * _WEEK + case.start, case.hours + HORIZON), number)
     outcomes = {
         "plan": by_agents(site, case.hours, case.is_foreseen),
         "central MPC": by_mpc(site, case.hours, case.is_foreseen),

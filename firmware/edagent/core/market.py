@@ -1,37 +1,12 @@
-"""What is made of a plan's totals: the opener's terms, and the market of one slot.
+"""What a plan's totals say of one slot. A node that only answers never loads this."""
 
-A node that only answers never loads this.
-"""
-
-import struct
-
-from edagent.core.outlook import BAND_BITS, BANDS, BANDS_A_LANE, TERMS, edge
+from edagent.core.outlook import edge
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from edagent.core.outlook import Outlook, Pairs
 
-_MAX_RANGES = 9  # two slots still fit in a frame
-_QUANTA_BITS = 22  # of a lane's 24, so that every node may double its span
 _SHORTAGE = 3  # times the dearest price of any node
-
-
-def terms(census: "Pairs") -> bytes:
-    """Joins the bands in use into ranges, the narrowest first, and picks the quantum of power."""
-    ranges = [
-        [band, band]
-        for band in range(BANDS)
-        if census[band // BANDS_A_LANE][0] >> band % BANDS_A_LANE * BAND_BITS & (1 << BAND_BITS) - 1
-    ] or [[0, 0]]
-    while len(ranges) > _MAX_RANGES:
-        _, at = min((ranges[at + 1][1] - ranges[at][0], at) for at in range(len(ranges) - 1))
-        ranges[at][1] = ranges.pop(at + 1)[1]
-    cuts = [(below[1] + above[0] + 1) // 2 for below, above in zip(ranges, ranges[1:])]
-    bits = 0
-    while census[-1][0] >> bits + _QUANTA_BITS > 0:
-        bits += 1
-    dates, disputes, knows_load = (min(count, 0xFFFF) for _, count in census[:3])
-    return struct.pack(TERMS, bits, ranges[-1][1], knows_load > 0, dates, disputes) + bytes(cuts)
 
 
 class Market:

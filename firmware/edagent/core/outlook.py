@@ -54,20 +54,22 @@ if TYPE_CHECKING:
 
 
 PLAN = 32  # added to the kinds of a dispatch's messages
-NEXT = 6
+_NEXT = 6
 PLAN_PRICE = 1000  # price ticks in one unit of a plan's prices
 MAX_SLOTS = 192
-LEAST_SLOT_S = 900
-LANES = 22  # in a frame, beside the one that proves the masks
-BANDS = 126
-BAND_BITS = 10
-BANDS_A_LANE = 6
+_LEAST_SLOT_S = 900
+_LANES = 22  # in a frame, beside the one that proves the masks
+_BANDS = 126
+_BAND_BITS = 10
+_BANDS_A_LANE = 6
 _OPENING = ">IHHBB"  # the date, seconds into the slot, a slot's seconds, slots, bits of a reach
-TERMS = ">BBBHH"  # bits of a quantum, dearest band, load is known, dates, disputes; then the cuts
+_TERMS = ">BBBHH"  # bits of a quantum, dearest band, load is known, dates, disputes; then the cuts
 _TERMS_BYTES = 7
 _FIRST = 0x8000  # no dispatch has so many iterations, so none ever draws a plan's masks
 _ZERO_BAND = 21
 _LEAST = 1 << 11
+_MAX_RANGES = 9  # two slots still fit in a frame
+_QUANTA_BITS = 22  # of a lane's 24, so that every node may double its span
 
 
 def edge(band: int) -> int:
@@ -81,9 +83,28 @@ def edge(band: int) -> int:
 def _band(price: int) -> int:
     band = 0
     for stride in (64, 32, 16, 8, 4, 2, 1):
-        if band + stride < BANDS and edge(band + stride) <= price:
+        if band + stride < _BANDS and edge(band + stride) <= price:
             band += stride
     return band
+
+
+def _terms(census: "Pairs") -> bytes:
+    """Joins the bands in use into ranges, the narrowest first, and picks the quantum of power."""
+    ranges = [
+        [band, band]
+        for band in range(_BANDS)
+        if census[band // _BANDS_A_LANE][0] >> band % _BANDS_A_LANE * _BAND_BITS
+        & (1 << _BAND_BITS) - 1
+    ] or [[0, 0]]
+    while len(ranges) > _MAX_RANGES:
+        _, at = min((ranges[at + 1][1] - ranges[at][0], at) for at in range(len(ranges) - 1))
+        ranges[at][1] = ranges.pop(at + 1)[1]
+    cuts = [(below[1] + above[0] + 1) // 2 for below, above in zip(ranges, ranges[1:])]
+    bits = 0
+    while census[-1][0] >> bits + _QUANTA_BITS > 0:
+        bits += 1
+    dates, disputes, knows_load = (min(count, 0xFFFF) for _, count in census[:3])
+    return struct.pack(_TERMS, bits, ranges[-1][1], knows_load > 0, dates, disputes) + bytes(cuts)
 
 
 class Outlook(Dispatch):
@@ -110,7 +131,7 @@ class Outlook(Dispatch):
 
     def join(self, opening: bytes) -> None:
         self.utc_s, self.into_s, self.slot_s, self.slots, bits = decode(_OPENING, opening)
-        if not 2 <= self.slots <= MAX_SLOTS or self.slot_s < max(LEAST_SLOT_S, self.into_s + 1):
+        if not 2 <= self.slots <= MAX_SLOTS or self.slot_s < max(_LEAST_SLOT_S, self.into_s + 1):
             raise ProtocolError
         self._reach = 1 << bits
         self._unasked = self.slots
@@ -122,13 +143,13 @@ class Outlook(Dispatch):
             for start, end, _, _ in found:
                 rises.add((start, end))
             span = max(span, found[-1][3] - lowest if found else 0)
-        bands = [0] * (LANES - 1)
+        bands = [0] * (_LANES - 1)
         for start, end in rises:
             first = _band(start)
             for band in range(first, (_band(end) if end > start else first) + 1):
-                bands[band // BANDS_A_LANE] |= 1 << band % BANDS_A_LANE * BAND_BITS
+                bands[band // _BANDS_A_LANE] |= 1 << band % _BANDS_A_LANE * _BAND_BITS
         self._span = span
-        counts = [has_date, disputes, knows_load] + [0] * (LANES - 3)
+        counts = [has_date, disputes, knows_load] + [0] * (_LANES - 3)
         self._ask(OPEN, opening, list(zip(bands + [span + rating], counts)))
 
     def start(self, utc_s: int, into_s: int, slot_s: int, slots: int, bits: int) -> None:
@@ -136,16 +157,14 @@ class Outlook(Dispatch):
         self.join(struct.pack(_OPENING, utc_s, into_s, slot_s, slots, bits))
 
     def receive(self, link: "Link", kind: int, body: bytes) -> None:
-        if kind in (NEXT, COMMIT) and link is self.parent and not self._waiting:
+        if kind in (_NEXT, COMMIT) and link is self.parent and not self._waiting:
             self._next(self._veil(link, body, self.iteration + 1))
         else:
             super().receive(link, kind, body)
 
     def _summed(self, totals: "Pairs") -> None:
         if self.iteration == _FIRST:
-            from edagent.core.market import terms
-
-            self._next(terms(totals))
+            self._next(_terms(totals))
         else:
             self._next(sums.to_bytes(sums.pack(totals), len(totals) * sums.LANE_BYTES))
 
@@ -170,20 +189,20 @@ class Outlook(Dispatch):
                 self._send(link, COMMIT, question)
             self._party.end()
             return
-        first = max(0, self._unasked - LANES // width)
+        first = max(0, self._unasked - _LANES // width)
         self._asked, self._unasked = range(self._unasked - 1, first - 1, -1), first
         answer: Pairs = []
         for slot in self._asked:
             answer += self._answer(slot)
-        self._ask(NEXT, question, answer)
+        self._ask(_NEXT, question, answer)
 
     def _agree(self, terms: bytes) -> None:
         self.bits, self.dearest, knows_load, self.dates, self.disputes = decode(
-            TERMS, terms[:_TERMS_BYTES]
+            _TERMS, terms[:_TERMS_BYTES]
         )
         self.knows_load = bool(knows_load)
         self._edges = [edge(band) for band in terms[_TERMS_BYTES:]]
-        if len(self._edges) + 3 > LANES or self._edges != sorted(self._edges):
+        if len(self._edges) + 3 > _LANES or self._edges != sorted(self._edges):
             raise ProtocolError
 
     def _rises(self, slot: int) -> "tuple[int, list[tuple[int, int, int, int]]]":
@@ -232,7 +251,7 @@ class Outlook(Dispatch):
         raise ProtocolError  # only masks that do not cancel lead here
 
     def _send(self, link: "Link", kind: int, body: bytes) -> None:
-        if kind in (NEXT, COMMIT):
+        if kind in (_NEXT, COMMIT):
             body = self._veil(link, body, self.iteration)
         send(link, PLAN + kind, self.name, body)
 

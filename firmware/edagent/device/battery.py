@@ -34,6 +34,7 @@ class Battery(Role):
         if self._start is None:
             self._was_blind = True
             return False
+        self._traded = (0, 0)  # the range of real prices, as against those put on a shortage
         self._part = draft.left_s(utc_s) * WHOLE // draft.slot_s
         stairs = [(spec["worth"], spec["energy"] * HOUR_S // draft.slot_s)]
         self._worth = Worth(spec["efficiency"], spec["wear"], stairs)
@@ -48,7 +49,7 @@ class Battery(Role):
     def end(self, is_final: bool) -> None:
         draft = self.draft
         draft.powers, prices = self._worth.forwards(self._start or 0)
-        draft.prices = [price * PLAN_PRICE for price in prices]
+        draft.prices = [clip(price, *self._traded) * PLAN_PRICE for price in prices]
         self._outdated = self.device.agent.applied
         super().end(is_final)
 
@@ -73,6 +74,9 @@ class Battery(Role):
             self.draft.notes[slot] = self._worth.stairs
         if not slot:
             self.draft.market = market
+        if market.steps:
+            low, high = self._traded
+            self._traded = (min(low, market.steps[-1][0]), max(high, market.steps[0][0]))
         trades = market.trades(*self.extras(slot))
         self._worth.step_back(trades, self.spec["charge"], slot, WHOLE if slot else self._part)
 

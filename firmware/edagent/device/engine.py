@@ -63,7 +63,8 @@ class Engine(Role):
         self.draft.notes[slot] = (is_needed, lack(own.points[0][0] * 7 // 8) + market.charge)
         power = lack(average * 7 // 8) - market.planned
         if is_needed or power > own.maximum // 100:
-            self.draft.powers[slot] = own.limit(power)
+            # Less than its minimum is a mean: it runs for a part of the slot.
+            self.draft.powers[slot] = own.limit(power) if is_needed else min(power, own.maximum)
 
     def _spread(self, own: Curve, most: "int | None") -> Curve:
         """The convex hull of being off and of running at no more than `most`."""

@@ -30,6 +30,7 @@ _HOUR_MS = 1000 * HOUR_S
 _DATE_WAIT_MS = 60_000  # after a start, before it runs with no date
 _SAVES = 8  # in the course of one day's energy
 _LAXITY_S = 900
+_RUN_S = 3600
 _HABIT = 32  # it pays this part more to keep running, so that no tie stops and starts it
 _NEWS = 20  # a change of more than this part of the energy calls for a new plan
 
@@ -174,7 +175,7 @@ class Task(Role):
         self._windows = []
         self._is_short = is_short and (is_final or not is_crowded or self._is_short)
         super().end(is_final)
-        self.wants_round = self.wants_round or is_crowded
+        self.wants_round = self.wants_round or (is_crowded and not self._is_short)
 
     def _take(self, slot: int, market: "Market", own: Curve) -> None:
         planned, most, _ = self.extras(slot)
@@ -202,12 +203,19 @@ class Task(Role):
         per_slot = 1000 * plan.slot_s
         size = sum(amount for _, amount in stairs)
         level = size - self.left // per_slot
+        # A plan may ask for a little in every slot, and a switch must not follow that. So it starts
+        # only if half a run is wanted, and goes on for half a run more, though not at any price.
+        lead = -own.maximum * _RUN_S // (2 * plan.slot_s)
+        is_on = self.device.switch and self.device.switch.on
         at, top = 0, stairs[0][1]
-        while top <= level and at + 1 < len(stairs):
+        while at + 1 < len(stairs):
+            is_dear = stairs[at][0] > self.spec["worth"] // 8
+            ahead = level + (0 if is_dear else -lead if is_on else lead)
+            if ahead < top:
+                self._stair = (top - ahead + 1) * per_slot if lead else 0
+                break
             at += 1
             top += stairs[at][1]
-        if own.maximum:
-            self._stair = (top - level + 1) * per_slot
         left_s = min(plan.left_s(self._time_s), self.end_s - self._time_s)
         terms = (stairs, at, left_s, own, self._reading)
         if terms != self._terms:
