@@ -172,7 +172,8 @@ def test_in_a_plan_too_a_node_with_one_link_is_open_to_that_neighbour():
 
 
 def test_the_broker_cannot_read_the_totals_of_a_plan():
-    """They are mostly zeros, so their veil shows."""
+    """Their bytes are mostly 00 and FF, so their veil shows."""
     _, *totals = plan_exchanges(*overhear_a_plan("ring"))
     for veiled, plain, _, _ in totals:
-        assert veiled.count(0) < len(veiled) / 20 < len(plain) / 3 < plain.count(0)
+        hidden, shown = ((data.count(0) + data.count(255)) / len(data) for data in (veiled, plain))
+        assert hidden < 0.1 < 0.5 < shown
