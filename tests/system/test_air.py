@@ -22,7 +22,7 @@ from tests.rigs.processes import Process, wait_until
 from tests.rigs.serial_board import PARTS, micropython
 from tests.rigs.workbench import Workbench, slot_files
 
-TIMING = {"timing": {"period": 1, "valid": 60, "timeout": 20}}
+TIMING = {"timing": {"period": 1, "valid": 60}}
 WIFI = "wifi: {ssid: farm, password: right}\n"
 # The board's own boot.py plays an access point that knows one password. It also spares the test
 # a collection for each 4 kB, which is slow in a heap that holds the whole flash chip.

@@ -34,7 +34,7 @@ def provision_by_air(
     trial_s: int | None = None,
     say: Say,
 ) -> list[Outcome]:
-    trial_s = _checked(trial_s)
+    trial_s = _trial_s(fleet, trial_s)
     access = Access.find(fleet, rollout.urls, say)
     nodes = with_coefficients(fleet, rollout.select(access, ids, say), bool(ids), say)
     configs = checked_configs(fleet, access.secrets, nodes, say)
@@ -75,7 +75,7 @@ def flash_by_air(
     trial_s: int | None = None,
     say: Say,
 ) -> list[Outcome]:
-    trial_s = _checked(trial_s)
+    trial_s = _trial_s(fleet, trial_s)
     access = Access.find(fleet, rollout.urls, say)
 
     def job(node: Node, board: AirBoard, act: bool) -> str | None:
@@ -90,9 +90,10 @@ def flash_by_air(
     return rollout.run(access, rollout.select(access, ids, say), job, say)
 
 
-def _checked(trial_s: int | None) -> int:
+def _trial_s(fleet: Fleet, trial_s: int | None) -> int:
     if trial_s is not None and trial_s < _SHORTEST_TRIAL_S:
         raise InputError(
             f"with --air, --timeout is the length of a trial, and at least {_SHORTEST_TRIAL_S}"
         )
-    return trial_s or TRIAL_S
+    # Neighbours shun a node that has restarted often for up to three of their time-outs.
+    return trial_s or max(TRIAL_S, 6 * fleet.timing.timeout_ms // 1000)
