@@ -309,6 +309,29 @@ def test_a_node_that_is_away_stops_everything_unless_it_is_skipped(site, monkeyp
 
 
 @on("plain")
+def test_a_node_from_before_updates_is_told_to_use_the_cable(site, monkeypatch):
+    monkeypatch.setattr(contact, "PATIENCE_S", 1)
+    config = json.loads(Path("out/G1.json").read_text())
+    del config["update_key"]
+    Path("out/G1.json").write_text(json.dumps(config))
+    site.restarts_to(G1=60, G2=30)
+    assert "needs the cable one last time" in site.run("flash", "--air", status=1).stderr
+
+
+@on("plain")
+def test_a_config_that_the_agent_cannot_read_is_refused(site, monkeypatch):
+    with monkeypatch.context() as patch:
+        site.use_agent(patch, "config", "FORMAT = 2", "FORMAT = 1")
+        site.run("flash", "G1", "--air")
+    site.write(min=5, switch={})
+    error = site.run("provision", "--air", status=1).stderr
+    assert "cannot read: run `edhost flash G1 --air` first" in error
+    site.run("flash", "G1", "--air")
+    site.run("provision", "--air", "--at-once", 2, *SHORT)
+    site.holds(G1=60, G2=30)
+
+
+@on("plain")
 def test_logs_follows_across_a_restart_and_an_updated_agent_stops_with_its_launcher(site):
     with Process([sys.executable, "-m", "edhost", "logs", "G1"], Path("logs.log")) as logs:
         logs.wait_for_output("setpoint 60 kW (dispatch)")

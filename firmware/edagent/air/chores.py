@@ -27,9 +27,9 @@ def attend(door: "Door", now_ms: int) -> None:
     if door.trial_ms and now_ms >= door.trial_ms:
         problems = [key + ": " + node.notes[key] for key in sorted(node.notes)]
         give_up(door, "; ".join(problems) or "its owner did not reach it in time")
-    if node.memory.unsaved or "memory" in node.notes:
+    if node.memory.unsaved or "storage" in node.notices:
         _save(door)
-    again_ms = now_ms + _AGAIN_MS if door.hold_ms or "memory" in node.notes else _NEVER_MS
+    again_ms = now_ms + _AGAIN_MS if door.hold_ms or "storage" in node.notices else _NEVER_MS
     door.deadline_ms = min(again_ms, door.hold_ms or again_ms, door.trial_ms or again_ms)
 
 
@@ -47,7 +47,7 @@ def hold(door: "Door", arguments: "list[Any]", now_ms: int) -> "list[object]":
     was_held = "hold" in node.notices
     _set_hold(door, held, now_ms)
     attend(door, now_ms)
-    return [was_held, node.notes.get("memory", "")]
+    return [was_held, node.notices.get("storage", "")]
 
 
 def give_up(door: "Door", cause: str) -> None:
@@ -102,10 +102,10 @@ def _count_down(door: "Door", now_ms: int) -> None:
 def _save(door: "Door") -> None:
     node, path = door.node, door.places[0]
     node.memory.unsaved = False
-    node.notes.pop("memory", None)
+    node.notices.pop("storage", None)
     if path:
         owner = [node.config["fleet"], node.config["id"]]
         try:
             records.write(path, {"node": owner, "memory": node.memory.values})
         except OSError as error:
-            node.notes["memory"] = "cannot save its memory: %s" % error
+            node.notices["storage"] = "cannot save its memory: %s" % error

@@ -3,7 +3,8 @@
 from binascii import unhexlify
 
 from edagent import topics
-from edagent.core.crypto import hmac, same
+from edagent.air.tag import TAG_BYTES, tag
+from edagent.core.crypto import same
 from edagent.core.curve import decimal
 from edagent.reason import reason
 
@@ -14,13 +15,8 @@ if TYPE_CHECKING:
     # The memory's file, the directory of the slots, and the slot that runs: each "" for none.
     Places = tuple[str, str, str]
 
-TAG_BYTES = 16
 _EVENT_LENGTH = 160
 _LINGER_MS = 3000
-
-
-def tag(key: bytes, topic: str, body: bytes) -> bytes:
-    return hmac(hmac(key, b"tag " + topic.encode()), body)[:TAG_BYTES]
 
 
 class Door:

@@ -9,7 +9,7 @@ Inside is a line of JSON, padded so that its length tells little, and then raw d
 
 import json
 
-from edagent.air.door import TAG_BYTES, tag
+from edagent.air.tag import TAG_BYTES, tag
 from edagent.core.crypto import hmac, same
 
 TYPE_CHECKING = False

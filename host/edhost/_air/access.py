@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from edhost._air.contact import Contact
-from edhost._air.workroom import find_run
 from edhost._boards.board import Say
 from edhost._errors import InputError
 from edhost._fleet.configs import broker_settings
 from edhost._fleet.model import Broker, Fleet
 from edhost._fleet.secrets import Secrets, load_secrets, secrets_path
+from edhost._workroom import find_run
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,7 @@ class AirBoard:
 
     def _list(self, *, draft: bool) -> dict[str, tuple[int, str]]:
         files: dict[str, tuple[int, str]] = {}
-        while page := self._ask("list", draft, len(files)):
+        while (page := self._ask("list", draft, len(files))) and page[-1][0] not in files:
             files |= {name: (size, digest) for name, size, digest in page}
         return files
 

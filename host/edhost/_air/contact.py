@@ -19,6 +19,23 @@ _FIRST_RETRY_MS = 2000  # a board may take a second to write its flash
 _LAST_RETRY_MS = 4000
 _STEP_MS = 100
 
+# A shape is a type, a list of any number of one shape, or a tuple or a mapping of shapes.
+_REPLY = (str, str, int, str, object)
+_ANSWERS: dict[str, object] = {
+    "about": {
+        **dict.fromkeys(["agent", "python", "digest", "unit", "undone", "output"], str),
+        **dict.fromkeys(["reads", "bytecode", "room"], int),
+        **dict.fromkeys(["slots", "trial", "joined", "twin", "live"], bool),
+        "limits": (int, int),
+    },
+    "log": [(int, str)],
+    "hold": (bool, str),
+    "list": [(str, int, str)],
+    "commit": bool,
+    **dict.fromkeys(["space", "write", "copy"], int),
+    **dict.fromkeys(["read", "clear", "keep", "undo"], object),
+}
+
 
 class SilenceError(EdhostError):
     """The node did not answer."""
@@ -97,7 +114,9 @@ class Contact:
             if restarted:
                 raise RestartError("it restarted meanwhile")
             if not error:
-                return content if value is None else value
+                if not _fits(value, _ANSWERS[verb]):
+                    raise EdhostError("its answer makes no sense: is its agent newer than edhost?")
+                return content if verb == "read" else value
             if error != STALE:
                 raise EdhostError(str(error))
 
@@ -157,7 +176,7 @@ class Contact:
                 continue
             # A second broker's copy of a request is refused as stale, and may be answered first.
             overtakes = self._answer is None or self._answer[0][2] == STALE
-            if len(fields) == 5 and fields[0] in self._asked and overtakes:
+            if _fits(fields, _REPLY) and fields[0] in self._asked and overtakes:
                 self._answer, self._route = (fields[1:], data), broker
                 self._keys.sort(key=lambda each: each != key)
             return
@@ -185,3 +204,14 @@ class Contact:
                 "files do not give"
             )
         return SilenceError(f"no answer: {cause}")
+
+
+def _fits(value: Any, shape: Any) -> bool:
+    if isinstance(shape, dict):
+        return isinstance(value, dict) and all(_fits(value.get(key), shape[key]) for key in shape)
+    if isinstance(shape, list | tuple):
+        if not isinstance(value, list):
+            return False
+        shapes = shape * len(value) if isinstance(shape, list) else shape
+        return len(value) == len(shapes) and all(map(_fits, value, shapes))
+    return isinstance(value, shape) and (shape is not int or abs(value) < 2**63)

@@ -7,11 +7,11 @@ from subprocess import Popen
 
 from edagent.ports.linux.loop import Loop
 from edagent.ports.linux.station import Station, Stations
-from edhost._air.workroom import memory_path
 from edhost._fleet.configs import Config
 from edhost._fleet.model import Fleet
 from edhost._run.micropython import Processes, check_devices, processes
 from edhost._run.plan import patience_ms
+from edhost._workroom import memory_path
 
 
 class Crew(ExitStack):

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 from edagent.config import ConfigError
 from edagent.ports.linux.loop import Loop, now_ms
 from edagent.ports.linux.station import Station
-from edhost._air.workroom import announce_run
 from edhost._errors import EdhostError, InputError
 from edhost._fleet.configs import broker_settings
 from edhost._fleet.model import Broker, Fleet
@@ -25,6 +24,7 @@ from edhost._run.tally import Report, Tally, report_of_agent, report_of_state, r
 from edhost._watch.session import BrokerSettings, Subscriber
 from edhost._watch.state import State
 from edhost._words import some
+from edhost._workroom import announce_run
 
 if TYPE_CHECKING:
     from edhost._run.plant import LivePlant

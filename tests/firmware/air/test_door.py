@@ -7,9 +7,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from edagent.air.door import tag
 from edagent.air.requests import FRESH_MS, STALE
 from edagent.air.seal import seal, unseal
+from edagent.air.tag import tag
 from tests.rigs.desk import KEY, REPLY, REQUEST, Desk, config_file, files_in
 
 KW = 10**6
@@ -221,13 +221,13 @@ def test_a_memory_that_is_damaged_or_not_its_own_holds_nothing(desk, text):
     assert not is_held(desk)
 
 
-def test_a_disk_that_fails_is_a_problem_until_it_works(desk):
+def test_a_disk_that_fails_is_a_notice_until_it_works(desk):
     (desk.directory / "memory.json.new").mkdir()
     assert "cannot save" in desk.owner.ask(*HOLD)[1]
-    assert "memory" in desk.node.problems()
+    assert "storage" in desk.node.notices
     (desk.directory / "memory.json.new").rmdir()
     desk.wait(61_000)
-    assert "memory" not in desk.node.problems()
+    assert "storage" not in desk.node.notices
     desk.start()
     assert is_held(desk)
 

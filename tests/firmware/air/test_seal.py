@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import edagent
-from edagent.air.door import tag
 from edagent.air.seal import LONGEST_BYTES, seal, unseal
+from edagent.air.tag import tag
 from tests.rigs.board import interpreter
 from tests.rigs.desk import KEY, REPLY, REQUEST
 

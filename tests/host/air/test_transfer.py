@@ -1,14 +1,19 @@
 """Building a slot and trying it, over a line that loses things, to a disk that loses power."""
 
+import itertools
 import os
 import random
 import shutil
+import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from edagent.air import records, slots
-from edagent.air.seal import unseal
+from edagent.air.seal import seal, unseal
 from edagent.ports.linux.launcher import choose_slot
 from edhost._errors import EdhostError
 from tests.rigs.desk import KEY, REQUEST, Desk, config_file, files_in
@@ -116,7 +121,9 @@ def test_a_slot_that_is_not_whole_is_never_started(desk, spoilt):
 def test_an_update_that_does_not_fit_is_refused_and_leaves_nothing(desk, monkeypatch, foreseen):
     def meddle(topic, message):
         if words_of(topic, message)[:2] == ["write", "config.json"]:
-            monkeypatch.setattr(slots, "open", lambda *_: Path("/dev/full").open("wb"), raising=False)
+            monkeypatch.setattr(
+                slots, "open", lambda *_: Path("/dev/full").open("wb"), raising=False
+            )
         return message
 
     if foreseen:
@@ -202,3 +209,30 @@ def test_power_lost_after_any_change_to_a_linux_disk_leaves_the_old_or_the_new(
     # The old slot; the new one, once; the old one again, after a cut on trial; the new for good.
     assert outcomes == [(0, 0), (1, 0), (0, 0), (1, 1)]
     assert len(disks) > 30
+
+
+ANSWERS = st.recursive(
+    st.none() | st.booleans() | st.integers(-(2**70), 2**70) | st.floats() | st.text(max_size=3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=4,
+)
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 14), st.integers(2, 4), ANSWERS)
+def test_whatever_a_node_answers_its_owner_sees_no_traceback(number, field, answer):
+    replies = itertools.count()
+
+    def meddle(topic, message):
+        if topic == REQUEST or next(replies) != number:
+            return message
+        fields, data = unseal(KEY, topic, message)
+        fields[field] = answer
+        return seal(KEY, topic, bytes(16), fields, data)
+
+    with tempfile.TemporaryDirectory() as directory:
+        desk, config = Desk(Path(directory)), config_file(fallback=1)
+        desk.meddle = meddle
+        with suppress(EdhostError):
+            desk.update({"config.json": config})
+        assert runs(desk)["config.json"] in (config, config_file())

@@ -7,9 +7,11 @@ import shutil
 import stat
 import subprocess
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+from edagent.ports.linux import launcher
 from edhost._boards.linux import LinuxBoard
 from edhost._errors import EdhostError
 from tests.rigs.sshd import find_tool
@@ -218,3 +220,24 @@ def test_a_destination_is_never_an_option_or_a_command(monkeypatch, place):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(EdhostError, match="is not an ssh destination"):
         LinuxBoard(place, print)
+
+
+def test_gpio_gets_a_directory_that_the_service_may_write(bench, pi):
+    bench.set_up()
+    state = pi.home / "state"
+    assert f'ReadWritePaths="{state}"' in pi.unit.read_text().splitlines()
+    assert (state.stat().st_uid, stat.S_IMODE(state.stat().st_mode)) == (pi.service_uid, 0o700)
+    assert f"LG_WD={state}\0" in Path(f"/proc/{pi.service_pid}/environ").read_text()
+
+
+def test_only_a_kept_update_is_built_upon_and_no_link_in_it_is_followed(bench, pi):
+    bench.set_up()
+    _, _, updates = launcher._locate(pi.home / "current/config.json", None)
+    for number in 1, 2:
+        (updates / f"slot-{number}").mkdir(parents=True)
+        (updates / f"slot-{number}/config.json").write_text(str(number))
+    (updates / "trial.json").write_text('{"version": 1, "slot": 2}')
+    (updates / "slot-1/eddriver.py").symlink_to(pi.authorized_keys)
+    (updates / "slot-1/edagent").symlink_to(pi.directory / "bin")
+    slot = LinuxBoard(pi.destination, print).slot
+    assert (list(slot.hashes), slot.config) == (["config.json"], b"1")

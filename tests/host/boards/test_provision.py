@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from edagent import config as agent_config
+from edhost._boards import flash
 from tests.rigs.workbench import GENERATOR, slot_files
 
 WIFI = "wifi: {ssid: 'Café 🐄', password: 'it''s \"secret\"'}\n"
@@ -155,3 +156,18 @@ class TestPrivateNode:
         bench.use_stub_agent("two")
         bench.run("flash")
         assert {"eddriver.py", "config.json"} <= slot_files(board).keys()
+
+
+def test_a_config_that_a_released_agent_cannot_read_is_refused(bench, monkeypatch):
+    board = bench.serial_board()
+    bench.write_fleet(G1={"port": board.port})
+    with monkeypatch.context() as patch:
+        patch.setattr(flash, "FORMAT", 1)
+        bench.set_up()
+    before = slot_files(board)
+    assert json.loads(before["node.json"]).keys() == {"version", "fleet", "id", "firmware"}
+    bench.write_fleet(G1={"port": board.port, "min": 5, "switch": {}})
+    assert "cannot read: run `edhost flash G1` first" in bench.run("provision", status=1).stderr
+    assert slot_files(board) == before
+    bench.set_up()
+    assert json.loads(slot_files(board)["config.json"])["version"] == 2

@@ -52,8 +52,8 @@ def _arm_watchdog(timeout_ms: int) -> "machine.WDT | None":
 def _run(config_path: str, slot: str) -> None:
     """Returns when another slot is to be started."""
     watchdog = _arm_watchdog(WATCHDOG_MS)
-    from edagent.ports.micropython import heap
     from edagent.ports.micropython.board import Board
+    from edagent.ports.micropython.heap import unload
 
     failures, cause = _read_record()
     from edagent.air.records import recall
@@ -62,12 +62,12 @@ def _run(config_path: str, slot: str) -> None:
     config = load(config_path)
     memory = recall(MEMORY_PATH, config)
     del load, recall
-    heap.unload("edagent.config")
-    heap.unload("edagent.air.records")
+    unload("edagent.config")
+    unload("edagent.air.records")
     board = Board(config, config_path, memory)
-    from edagent.air.door import Door  # once the board has given the heap its size
-
     runner = board.runner
+    from edagent.air.door import Door  # only now, since it needs most of the agent
+
     door = Door(runner.node, (MEMORY_PATH, slot[: slot.rfind("/")], slot), FORMAT, MOST_EVENTS)
     door.poll(0)  # a hold comes before any output
     try:
@@ -80,11 +80,11 @@ def _run(config_path: str, slot: str) -> None:
             door.poll(runner.now_ms)
             if door.idle_ms and runner.now_ms >= door.idle_ms:
                 door.idle_ms = 0
-                heap.unload("edagent.air.requests")
-                heap.unload("edagent.air.seal")
-                heap.unload("edagent.air.slots")
-                heap.unload("edagent.air.chores")
-                heap.unload("edagent.air.records")
+                unload("edagent.air.requests")
+                unload("edagent.air.seal")
+                unload("edagent.air.slots")
+                unload("edagent.air.chores")
+                unload("edagent.air.records")
             if failures and runner.now_ms >= HEALTHY_MS:
                 failures = 0
                 _write_record(failures, cause)

@@ -11,7 +11,6 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from edhost._boards.slot import parse_object
 from edhost._files import keep_out_of_git, write_atomically
 from edhost._fleet.model import Fleet
 from edhost._fleet.secrets import Secrets
@@ -48,8 +47,8 @@ def announce_run(fleet: Fleet, brokers: Sequence[str], key: bytes) -> Iterator[N
     try:
         yield
     finally:
-        with suppress(OSError):
-            if parse_object(path.read_bytes()) == record:  # else a later run has taken its place
+        with suppress(OSError, ValueError):
+            if json.loads(path.read_bytes()) == record:  # else a later run has taken its place
                 path.unlink()
 
 
@@ -57,13 +56,13 @@ def find_run(fleet: Fleet) -> Running | None:
     if fleet.path is None:
         return None
     try:
-        record = parse_object(_run_path(fleet.path, fleet.name).read_bytes())
+        record = json.loads(_run_path(fleet.path, fleet.name).read_bytes())
         if record["version"] != _VERSION:
             return None
         if os.name == "posix":  # a run that was killed has left its file
             os.kill(record["pid"], 0)
         return Running(list(map(str, record["brokers"])), bytes.fromhex(record["key"]))
-    except (OSError, LookupError, TypeError, ValueError):
+    except (OSError, LookupError, OverflowError, TypeError, ValueError):
         return None
 
 
