@@ -79,16 +79,15 @@ def exists(path: str) -> bool:
 def make_directory(path: str) -> None:
     if path and not exists(path):
         make_directory(parent(path))
+        os.mkdir(path)
         if hasattr(os, "chmod"):
-            os.mkdir(path, 0o700)  # a slot holds keys
-        else:
-            os.mkdir(path)
+            os.chmod(path, 0o700)  # a slot holds keys
 
 
 def flush(path: str) -> None:
     """A board's file system has a change on its flash when the call returns. Linux does not."""
     if hasattr(os, "O_DIRECTORY"):
-        descriptor = os.open(path, os.O_RDONLY)
+        descriptor = os.open(path, 0)  # to read
         try:
             os.fsync(descriptor)
         finally:

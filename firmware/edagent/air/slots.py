@@ -42,28 +42,30 @@ def obey(
             file.seek(arguments[1])
             return file.read(room)
     if verb == "keep":
-        return _keep(door, now_ms)
-    if door.trial_ms:  # nothing is built on a slot that may yet be dropped
-        if verb != "undo":
-            raise ValueError
+        _keep(door, now_ms)
+    elif verb == "undo" and door.trial_ms:
         from edagent.air.chores import give_up
 
-        return give_up(door, data.decode())
-    if verb == "clear":
-        return _remove(draft)
-    if verb == "space":
+        give_up(door, data.decode())
+    elif door.trial_ms:  # nothing is built on a slot that may yet be dropped
+        raise ValueError
+    elif verb == "clear":
+        _remove(draft)
+    elif verb == "space":
         records.make_directory(draft)
         return _free_bytes(draft)
-    if verb == "commit":
+    elif verb == "commit":
         return _commit(door, arguments[0], int(arguments[1]), now_ms)
-    path, offset = _within(draft, arguments[0]), arguments[1]
-    if verb == "write":
-        return _append(path, offset, [data])
-    if verb != "copy":
+    elif verb == "write":
+        return _append(_within(draft, arguments[0]), arguments[1], [data])
+    elif verb == "copy":
+        with open(_source(slot, arguments[0]), "rb") as file:
+            file.seek(arguments[1])
+            pieces = (file.read(room) for _ in range(_PIECES_IN_A_COPY))
+            return _append(_within(draft, arguments[0]), arguments[1], pieces)
+    else:
         raise ValueError
-    with open(_source(slot, arguments[0]), "rb") as file:
-        file.seek(offset)
-        return _append(path, offset, (file.read(room) for _ in range(_PIECES_IN_A_COPY)))
+    return None
 
 
 def _within(directory: str, name: str) -> str:

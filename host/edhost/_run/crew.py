@@ -22,9 +22,11 @@ class Crew(ExitStack):
         self.in_process = runtime == "cpython"
         self.configs: Mapping[str, Config] = {}
         self._loop = loop
-        self._nodes: Stations | Processes = self.enter_context(
-            Stations(loop, on_event) if self.in_process else processes({})
-        )
+        self._nodes: Stations | Processes
+        if self.in_process:
+            self._nodes = self.enter_context(Stations(loop, on_event))
+        else:
+            self._nodes = self.enter_context(processes({}))
 
     @property
     def children(self) -> dict[str, Popen[bytes]]:

@@ -121,9 +121,7 @@ def test_a_slot_that_is_not_whole_is_never_started(desk, spoilt):
 def test_an_update_that_does_not_fit_is_refused_and_leaves_nothing(desk, monkeypatch, foreseen):
     def meddle(topic, message):
         if words_of(topic, message)[:2] == ["write", "config.json"]:
-            monkeypatch.setattr(
-                slots, "open", lambda *_: Path("/dev/full").open("wb"), raising=False
-            )
+            (desk.home / "next/config.json").symlink_to("/dev/full")
         return message
 
     if foreseen:

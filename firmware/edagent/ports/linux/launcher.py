@@ -92,12 +92,14 @@ def be_child(config: str, state: Path, run: Run) -> int:
 def stop_with_parent(loop: Loop) -> None:
     """The pipe closes however the parent ends, and that is also how it asks a child to stop."""
 
+    if (pipe := _parent_pipe) is None:
+        return
+
     def closed(_events: int) -> None:
         loop.interrupted = True
         loop.selector.unregister(pipe)
 
-    if (pipe := _parent_pipe) is not None:
-        loop.selector.register(pipe, selectors.EVENT_READ, closed)
+    loop.selector.register(pipe, selectors.EVENT_READ, closed)
 
 
 def _locate(config: Path, state: Path | None) -> tuple[Path, Path, Path]:
