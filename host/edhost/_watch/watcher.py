@@ -5,7 +5,6 @@ from contextlib import ExitStack, closing
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from edhost._air.workroom import find_run
 from edhost._errors import InputError
 from edhost._fleet.configs import broker_settings
 from edhost._fleet.model import Broker, Fleet
@@ -18,6 +17,7 @@ from edhost._watch.roster import make_roster
 from edhost._watch.session import BrokerError, broker_url
 from edhost._watch.tracker import Tracker
 from edhost._words import counted
+from edhost._workroom import find_run
 
 _REFRESH_S = 0.25
 _PATIENCE_S = 1.0
