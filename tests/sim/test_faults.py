@@ -11,10 +11,14 @@ from edagent.core.dispatch import Dispatch
 from edagent.core.link import Link
 from edagent.core.search import Search
 from edagent.core.session import Session
+from edagent.device.balance import Balance
+from edagent.device.device import Device
+from edagent.device.switch import Switch
 from edhost._campaign import run_trial
 from edhost._fleet.load import parse_fleet
 from edhost._fleet.secrets import throwaway
 from edhost._members import make_members
+from edsim.campaign.site_trial import count_swings
 from edsim.survey import await_recovery
 from edsim.world import World
 
@@ -72,6 +76,15 @@ def test_a_node_that_is_cut_off_half_of_the_time_does_not_stall_the_rest():
 
 def test_a_seed_replays_exactly():
     assert run_trial(12) == run_trial(12) != run_trial(13)
+    assert run_trial(16) == run_trial(16) != run_trial(21)
+
+
+@pytest.mark.parametrize(
+    ("series", "swings"),
+    [([0, 2, 4, 9], 0), ([0, 5, 4.5, 5, 4.2], 0), ([0, 5, 0], 1), ([0, 0.6, 1.2, 0.6, 0, 2, 0], 3)],
+)
+def test_a_swing_is_a_turn_between_two_real_moves(series, swings):
+    assert count_swings(series, 1) == swings
 
 
 BUGS = {
@@ -100,6 +113,28 @@ BUGS = {
     ),
 }
 
+SITE_BUGS = {
+    "a unit that is off idles": ("minimum", Device._find_target, "flat(0)", "flat(10**6)"),
+    "minimum times count for nothing": (
+        "timing",
+        Switch.poll,
+        "self._ready_ms + spec.get(",
+        "self._ready_ms + 0 * spec.get(",
+    ),
+    "the error is made up twice": (
+        "oscillation",
+        Balance._count,
+        "error // self._parts",
+        "2 * error",
+    ),
+    "an import is never believed": (
+        "breach",
+        Balance._count,
+        "self._mean - setpoint",
+        "min(0, self._mean - setpoint)",
+    ),
+}
+
 
 def plant(monkeypatch, function, right, wrong):
     """Replaces a method of the core with a copy that has one phrase changed."""
@@ -115,4 +150,11 @@ def test_the_checkers_catch_a_planted_bug(bug, monkeypatch):
     rule, *change = BUGS[bug]
     plant(monkeypatch, *change)
     seeds = range(6, 2800, 7) if rule == "progress" else range(400)
-    assert any(run_trial(seed).rule == rule for seed in seeds)
+    assert any(run_trial(seed).rule == rule for seed in seeds if seed % 5 != 1)
+
+
+@pytest.mark.parametrize("bug", SITE_BUGS)
+def test_the_rules_of_a_site_catch_a_planted_bug(bug, monkeypatch):
+    rule, *change = SITE_BUGS[bug]
+    plant(monkeypatch, *change)
+    assert any(run_trial(seed).rule == rule for seed in range(1, 400, 5))

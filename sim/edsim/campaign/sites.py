@@ -1,22 +1,22 @@
 """Small random sites, as the text of a fleet file and a scenario that `edhost sim` could play."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from random import Random
 
 _RECOVERY_SETTLES = 14
 _WINDOW_SETTLES = 10
 
 
-@dataclass
+@dataclass(frozen=True)
 class Site:
-    fleet: str = ""
-    scenario: str = ""
-    settle_ms: int = 0
-    window_ms: int = 0
+    fleet: str
+    scenario: str
+    settle_ms: int
+    window_ms: int
     """By this time the site must be at rest. It is watched from then to the end."""
-    is_slow: bool = False
+    is_slow: bool
     """Its machines or meters take longer than `settle` says."""
-    blinded: set[str] = field(default_factory=set)
+    blinded: set[str]
     """The nodes whose meters are never mended."""
 
 
@@ -48,8 +48,10 @@ class _Draw:
             fleet.insert(0, "plan: {horizon: 6h, slot: 1h}")
         plant = ["plant:", f"  load: {self._load()}", "  nodes:"]
         plant += [f"    {node}: {{{self._machine(node)}}}" for node in self._nodes]
-        faults = [self._step_load, self._step_load, self._cloud, self._limit, self._break_machine]
-        faults += [self._break_meter, self._break_meter, self._outage, self._kill, self._lose]
+        faults = [self._step_load, self._step_load, self._cloud, self._break_machine]
+        faults += [self._break_meter, self._break_meter, self._kill, self._lose]
+        if self._has_grid:  # a battery that forms the island cannot show a limit of its own
+            faults += [self._limit, self._outage]
         time_s = 0.0
         for _ in range(random.randint(2, 4)):
             time_s += random.uniform(0.3, 6) * settle
@@ -59,13 +61,20 @@ class _Draw:
         end_s = window_s + _WINDOW_SETTLES * settle * self._slowness
         events = [f"  - {{at: {time_s:.1f}, {what}}}" for time_s, what in sorted(self._events)]
         scenario = [f"duration: {end_s}", f"step: {end_s}", *plant, "events:", *events]
-        texts = ("\n".join(lines) + "\n" for lines in (fleet, scenario))
-        return Site(*texts, 1000 * settle, 1000 * window_s, self._slowness > 1, self._blinded)  # type: ignore[call-arg]
+        return Site(
+            fleet="\n".join([*fleet, ""]),
+            scenario="\n".join([*scenario, ""]),
+            settle_ms=1000 * settle,
+            window_ms=1000 * window_s,
+            is_slow=self._slowness > 1,
+            blinded=self._blinded,
+        )
 
     def _draw_nodes(self) -> dict[str, str]:
         random, draw, nodes = self._random, self._random.uniform, {}
         if self._has_grid:
-            prices = f"buy: {draw(0.15, 0.45):.3f}, sell: {draw(0.02, 0.09):.3f}"
+            buy = draw(0.15, 0.45) if random.random() < 0.9 else draw(0.01, 0.05)
+            prices = f"buy: {buy:.4f}, sell: {draw(0.02, 0.09):.3f}"
             limits = f"import: {random.choice((8, 15, 25))}, export: {random.choice((0, 5, 15))}"
             nodes["grid"] = f"kind: grid, {prices}, {limits}{self._meter('grid', 1)}"
         worth = "" if self._plans else f", price_empty: {draw(0.3, 0.5):.4f}, price_full: 0.1"
@@ -77,6 +86,7 @@ class _Draw:
         nodes["roof"] = f"kind: solar, max: 30{self._meter('roof', 1)}"
         if random.random() < 0.7:
             cost = f"alpha: 0, beta: {draw(0.3, 0.5):.5f}, gamma: {draw(0, 3):.1f}"
+            cost += ", ramp: 120" * (random.random() < 0.15)
             limits = f"min: {random.choice((4, 8))}, max: 30, switch: {self._switch('diesel')}"
             nodes["diesel"] = f"kind: generator, {cost}, {limits}{self._meter('diesel', 0.7)}"
         if random.random() < 0.4:
@@ -87,6 +97,9 @@ class _Draw:
             ramp = random.choice(("", ", ramp: 60"))
             cost = f"alpha: 0.006, beta: {draw(0.1, 0.3):.3f}, max: 12{ramp}"
             nodes["biogas"] = f"kind: generator, {cost}{self._meter('biogas', 0.5)}"
+        if self._plans and random.random() < 0.5:
+            job = f'energy: {random.choice((5, 15, 25))}, from: "00:00", by: "06:00"'
+            nodes["pump"] = f"kind: task, min: 5, max: 5, {job}{self._meter('pump', 0.5)}"
         return nodes
 
     def _meter(self, node: str, chance: float) -> str:
@@ -134,13 +147,10 @@ class _Draw:
         self._alter(time_s, "roof", f"max_out: {self._sun()}")
 
     def _limit(self, time_s: float) -> None:
-        if not self._has_grid:  # a unit that forms the island cannot show a limit of its own
-            return self._step_load(time_s)
         side = self._random.choice(("max_out", "max_in"))
         self._alter(time_s, "battery", f"{side}: {self._random.uniform(0, 8):.1f}")
         if self._random.random() < 0.5:
             self._alter(self._later(time_s), "battery", f"{side}: none")
-        return None
 
     def _break_machine(self, time_s: float) -> None:
         node = self._random.choice([n for n in self._metered if n not in ("grid", "battery")])
@@ -158,11 +168,8 @@ class _Draw:
             self._alter(self._later(time_s), node, "meter: {state: working, delay: 0}")
 
     def _outage(self, time_s: float) -> None:
-        if not self._has_grid:
-            return self._cloud(time_s)
         self._events.append((time_s, "change: grid, with: {import: 0, export: 0}"))
         self._events.append((self._later(time_s), "change: grid, with: {import: 15, export: 5}"))
-        return None
 
     def _kill(self, time_s: float) -> None:
         node = self._random.choice(list(self._nodes))
