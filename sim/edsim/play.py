@@ -131,6 +131,9 @@ class Player:
             charges = dict(world.plant.charges)
             try:
                 self._run_to(min(end_ms, self._cues[0].time_ms) if self._cues else end_ms)
+            except Violation:
+                world.plant.advance(world.plant.now_ms)  # it may have come in mid-exchange
+                raise
             finally:
                 self.survey = survey = self._surveyor.survey()
                 cost, delivered = math.fsum(self.log.cost_rates().values()), world.delivered()

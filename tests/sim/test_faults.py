@@ -2,7 +2,6 @@
 
 import inspect
 import itertools
-import textwrap
 
 import pytest
 
@@ -96,7 +95,12 @@ BUGS = {
         "self.curve = curve",
         "self.curve = (self.dispatch or self).curve = curve",
     ),
-    "a commit drops its fraction": ("optimality", Dispatch.setpoint, "fraction, W", "0, W"),
+    "a commit drops its fraction": (
+        "optimality",
+        Dispatch.setpoint,
+        "*outcome.bracket",
+        "*outcome.bracket[:2], 0",
+    ),
     "hello is said once": ("recovery", Link.poll, "now_ms + self._backoff_ms", "now_ms + 10**9"),
     "silence is never noticed": (
         "recovery",
@@ -137,12 +141,12 @@ SITE_BUGS = {
 
 
 def plant(monkeypatch, function, right, wrong):
-    """Replaces a method of the core with a copy that has one phrase changed."""
-    source = textwrap.dedent(inspect.getsource(function))
+    """Replaces a method of the firmware with a copy that has one phrase changed."""
+    source = "class Owner:\n" + inspect.getsource(function)
     assert source.count(right) == 1
     scope = {}
     exec(source.replace(right, wrong), function.__globals__, scope)
-    monkeypatch.setattr(function, "__code__", scope[function.__name__].__code__)
+    monkeypatch.setattr(function, "__code__", vars(scope["Owner"])[function.__name__].__code__)
 
 
 @pytest.mark.parametrize("bug", BUGS)
