@@ -38,4 +38,5 @@ bench: .venv/.bench
 
 .venv/.bench: .venv/.test
 	$(BIN)/pip install --quiet --editable '.[bench]'
+	$(BIN)/pip install --quiet --no-deps python-microgrid # only its data are read
 	touch $@

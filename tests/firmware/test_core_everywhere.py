@@ -66,9 +66,14 @@ def test_the_32_bit_build_is_one():
     assert on_32_bits("print(sys.maxsize)").stdout.split() == [str(2**31 - 1)]
 
 
-@pytest.mark.parametrize("path", sorted(CORE.glob("*.py")), ids=lambda path: path.name)
-def test_the_core_has_no_float_clock_or_dependency(path):
+PURE = sorted([*CORE.glob("*.py"), *CORE.with_name("device").glob("*.py")])
+
+
+@pytest.mark.parametrize("path", PURE, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_the_core_and_the_device_logic_have_no_float_clock_or_dependency(path):
     allowed = ("edagent.core", "struct", "hashlib", "binascii", "typing", "collections.abc")
+    if path.parent != CORE:
+        allowed += ("edagent.device", "edagent.memory")
     for node in ast.walk(ast.parse(path.read_text())):
         assert not isinstance(node, ast.Div)
         assert not isinstance(getattr(node, "value", None), float)

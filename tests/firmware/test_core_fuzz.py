@@ -6,6 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edagent.core import frame
+from edagent.core.choice import Choice
+from edagent.core.curve import Curve
 from tests.firmware.core.rack import OPTIMUM, VALID_MS, Rack, near
 
 HEARD = Rack().run(1000).sent("B", "A")
@@ -37,7 +39,7 @@ def test_bytes_without_the_key_change_nothing_and_are_counted(frames):
 
 
 # Sizes that the real messages have, so that a good share gets past the first check.
-bodies = st.sampled_from([0, 1, 8, 9, 10, 12, 16, 24, 34, 39, 168, 242, 253]).flatmap(
+bodies = st.sampled_from([0, 1, 8, 9, 10, 12, 16, 24, 25, 34, 39, 44, 168, 242, 253]).flatmap(
     lambda size: st.one_of(st.just(bytes(size)), st.binary(min_size=size, max_size=size))
 )
 lies = st.tuples(
@@ -45,16 +47,19 @@ lies = st.tuples(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=700)
 @given(
-    st.sampled_from(["wave", "averaging"]),
+    st.sampled_from(["wave", "averaging", "site"]),
     st.sampled_from(["AB", "BA", "AL", "LA"]),
     st.integers(0, 30),
     st.lists(lies, min_size=1, max_size=4),
 )
 def test_a_neighbour_that_talks_nonsense_crashes_nobody(method, link, delay_ms, lies):
     """None stands for the name of the dispatch that is under way."""
-    rack = Rack(method=method).run(10)
+    rack = Rack(site={"terms": "site"}) if method == "site" else Rack(method=method)
+    if method == "site":
+        rack["B"].set_curve(Choice(Curve([(0, 0)]), rack["B"].curve, 0, 0, 1), 0)
+    rack.run(10)
     rack["A"].request_dispatch(rack.now_ms)
     rack.run(delay_ms)
     liar = rack[link[0]]

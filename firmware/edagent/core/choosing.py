@@ -108,7 +108,8 @@ class Choosing:
 
     # The rest runs only at the opener.
 
-    def start(self) -> None:
+    def start(self, choices: int) -> None:
+        self._choices = choices
         self._branch(0, 0, 0)
 
     def solved(self, verdict: int, low: int, high: int, fraction: int, imbalance: int) -> bool:
@@ -124,7 +125,7 @@ class Choosing:
         value = (self._imbalance, (upper << _LOW_BITS) + lower)
         keep = 0
         if self._is_better(value):
-            if torn == 1:
+            if torn == 1 and 0 <= rank < 1 << 32 and self._level < self._choices:
                 for side in (~rank & _HIGH, rank & _HIGH):  # the nearer side is tried first
                     self._untried.append((value, side, self._level + 1, rank >> 1))
             else:

@@ -10,7 +10,8 @@ Nodes that have a choice of two curves make it in `choosing.py`, before the last
 """
 
 from edagent.core import search
-from edagent.core.dispatch import ISLANDED, NO_METER, OPEN, WAITING, ProtocolError
+from edagent.core.curve import clip
+from edagent.core.dispatch import ISLANDED, NO_METER, OPEN, WAITING, WHOLE, ProtocolError
 from edagent.core.link import Link
 from edagent.core.wave import BRANCH, JUDGE, TRIALS, Wave
 
@@ -58,7 +59,9 @@ class Site(Wave):
             self._choosing.judged(totals)
         else:
             steps = totals.pop()
-            super()._summed([(power - self._load, kinks) for power, kinks in totals] + [steps])
+            # Clipped, so that whatever a neighbour has reported fits into a commit.
+            net = [(clip(power - self._load, -WHOLE, WHOLE), kinks) for power, kinks in totals]
+            super()._summed(net + [steps])
 
     def _surveyed(self, totals: "list[tuple[int, int]]") -> None:
         (self._load, unsettled), (sighted, blind), (grids_open, choices) = totals
@@ -68,7 +71,7 @@ class Site(Wave):
         elif unsettled:
             self._commit(WAITING)
         elif choices:
-            self._choose().start()
+            self._choose().start(choices)
         else:
             self._launch(TRIALS, search.first_trials(self.last_price))
 

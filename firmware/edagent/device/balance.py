@@ -102,7 +102,7 @@ class Balance(Meter):
         if device.delivered != self._frozen_at or not self._is_active:
             self._unseen = self._unseen_power = 0
         is_frozen = self._unseen >= _UNSEEN_MOVES and 10 * self._unseen_power > self._rating
-        is_frozen = is_frozen and not self._is_unsettled(now_ms)
+        is_frozen = is_frozen and self._has_seen_move(now_ms)
         device.report("meter", is_frozen and "the meter has frozen, or no device obeys")
         # An open connection may have no power for its meter, and has nothing to measure.
         has_reading = self._is_fresh() if self._is_open else device.delivered is not None
@@ -118,7 +118,7 @@ class Balance(Meter):
         self._device.report("limit", is_lasting and "the meter reads beyond the node's limits")
 
     def _check_swings(self, now_ms: int) -> None:
-        if self._due is not None and not self._is_unsettled(now_ms):
+        if self._due is not None and self._has_seen_move(now_ms):
             self._has_shown = 3 * abs(self._mean - self._due) < abs(self._last_move)
             self._has_missed = self._has_missed or not self._has_shown
             self._due = None
@@ -129,18 +129,26 @@ class Balance(Meter):
         self._device.report("hunting", is_hunting and words)
 
     def _is_unsettled(self, now_ms: int) -> bool:
-        needs_reading = self._is_active and not self._is_open and self._device.delivered is not None
-        return now_ms < self._settled_ms or (needs_reading and not self._is_fresh())
+        """A meter that is slower than `settle` holds up its own corrections, and no more."""
+        needs_reading = self._sighted and not self._is_fresh()
+        until_ms = self._moved_ms + 2 * self._settle_ms if needs_reading else 0
+        if self._settled_ms <= now_ms < until_ms:
+            self.deadline_ms = until_ms
+        return now_ms < max(self._settled_ms, until_ms)
+
+    def _has_seen_move(self, now_ms: int) -> bool:
+        return now_ms >= self._settled_ms and self._is_fresh()
 
     def _count(self, now_ms: int) -> int:
         if not self._is_active:
             return super()._count(now_ms)
         setpoint = self._device.agent.setpoint
-        if not self._sighted:
+        if not (self._sighted and self._is_fresh()):
+            self._was_steady = False
             return setpoint
         error = self._mean - setpoint
         is_wrong = 2 * abs(error) > self._noise
-        if self._is_unsettled(now_ms):
+        if now_ms < self._settled_ms:
             self._was_steady = False
         elif is_wrong if self._hopeless is None else abs(self._mean - self._hopeless) > self._noise:
             self._correct(now_ms)

@@ -86,8 +86,8 @@ class Device:
             # At a metered site, sun that no meter of its own sees would be taken for less load.
             self.rated = self.curve_at({"available": POWER_LIMIT * VALUE_TICKS})
         self._reshape()
-        self.command = self._target = before.command if before else self.parting()[0]
-        self.limits = self.curve
+        self.command: int = before.command if before else self.parting()[0]
+        self._target, self.limits = self.command, self.curve
         if "ramp" in spec:
             from edagent.device.ramp import Ramp
 
@@ -95,7 +95,7 @@ class Device:
         if "switch" in spec:
             from edagent.device.switch import Switch
 
-            self.switch = Switch(self, site, memory, now_ms, before and before.switch)
+            self.switch = Switch(self, site, memory, now_ms, before.switch if before else None)
         if "settle_ms" in site:
             self.loop = self._close_loop(site["settle_ms"], site.get("role"), now_ms)
 

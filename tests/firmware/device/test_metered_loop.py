@@ -192,6 +192,16 @@ def test_a_reading_is_not_used_twice_however_slow_its_meter():
     assert commands(yard, "battery")[-1] == max(commands(yard, "battery")) == 6
 
 
+def test_a_slow_meter_does_not_hold_up_a_new_price():
+    grid = GRID.replace("0.25", "{topic: buy, fallback: 0.25}")
+    nodes = [wired("grid", grid, output=False), wired("battery", BATTERY, meter=False)]
+    yard = started(nodes, {"grid": Machine(-10, 15, meter=Meter(1000)), "battery": Machine()}, 2)
+    yard.refit_meter("grid", state="dead")
+    for price, power in (0.06, -13), (0.25, 2):
+        yard.topics["buy"] = price
+        assert yard.run(2.5 * SETTLE_S)[-1]["battery"] == power
+
+
 def test_a_frozen_meter_is_not_chased():
     yard = home(noise=0.05)
     yard.plant.set_load(4)
