@@ -13,6 +13,7 @@ from edhost._errors import EdhostError, InputError
 from edhost._fleet.configs import select_nodes
 from edhost._fleet.model import Node
 from edhost._fleet.secrets import own_nodes
+from edhost._watch.session import BrokerError
 
 TRIAL_S = 60  # an ESP32 needs Wi-Fi, the date and TLS
 _USUAL_AT_ONCE = 4
@@ -43,7 +44,7 @@ class Rollout:
         roll.serve(nodes, MAX_AT_ONCE, act=False)
         due = [node for node in nodes if node.id not in roll.outcomes]
         usual = min(max(1, len(access.fleet.nodes) // 4), _USUAL_AT_ONCE)
-        if roll.failed.is_set() and due:
+        if roll.failed.is_set() and roll.due:
             say("nothing has been changed; to update the others, leave a node out with --skip NODE")
         roll.serve(due[:1], 1, act=True)
         roll.serve(due[1:], self.at_once or usual, act=True)
@@ -56,7 +57,7 @@ class _Roll:
         self.outcomes: dict[str, Outcome] = {}
         self.failed = threading.Event()
         self._abandoned = threading.Event()
-        self._due: dict[str, AirBoard] = {}
+        self.due: dict[str, AirBoard] = {}
         self._access = access
         self._job = job
         self._say = say
@@ -81,13 +82,15 @@ class _Roll:
             return
         try:
             with self._access.contact(node.id, self._abandoned) as contact:
-                board = AirBoard(contact, say, self._due.get(node.id))
+                board = AirBoard(contact, say, self.due.get(node.id))
                 text = self._job(node, board, act)
         except (EdhostError, OSError) as error:
+            is_news = not (isinstance(error, BrokerError) and self.failed.is_set())
             self.failed.set()
-            self.outcomes[node.id] = Outcome(node.id, "failed", str(error))
+            if is_news:  # a broker that is away is one failure, and not one for each node
+                self.outcomes[node.id] = Outcome(node.id, "failed", str(error))
         else:
             if text is None:
-                self._due[node.id] = board
+                self.due[node.id] = board
             else:
                 self.outcomes[node.id] = Outcome(node.id, text)
