@@ -21,7 +21,7 @@ def read_horizon(value: Value | None) -> Horizon | None:
         return None
     if value.is_null:
         return Horizon()
-    if not value.is_mapping:
+    if isinstance(value.data, str) and value.data.lower() in ("true", "false"):
         return Horizon() if value.flag() else None
     fields = value.fields("{horizon: 24h, slot: 1h}")
     horizon_ms = length_ms(fields, "horizon", 24_000 * _HOUR_S)
