@@ -5,6 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 _SECRET_FIELDS = ("keys", "password", "update_key")
+# What a private node's config may show. Any field that is added later is hidden until it is here.
+_SHARED_FIELDS = (
+    *("version", "fleet", "id", "unit", "leaf", "method", "averaging", "timing", "fallback"),
+    *("links", "state", "site", "zone", "wifi", "ntp", "digest", "brokers"),
+)
 _LONGEST_VALUE = 60
 
 
@@ -14,7 +19,7 @@ def difference(old: Mapping[str, Any], new: Mapping[str, Any], *, private: bool)
 
     def show(name: str, value: object) -> str:
         parts = name.split(".")
-        if parts[-1] in _SECRET_FIELDS or (private and parts[0] in ("curve", "devices")):
+        if parts[-1] in _SECRET_FIELDS or (private and parts[0] not in _SHARED_FIELDS):
             return "********"
         text = json.dumps(value, ensure_ascii=False)
         return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."

@@ -141,6 +141,7 @@ class TestPrivateNode:
         arguments = "provision", "--out", "out", "--private", "mine.yaml"
         shown = bench.run(*arguments, "--dry-run").stdout
         assert "+ curve: ********" in shown
+        assert "+ update_key: ********" in shown
         assert "7654321" not in shown
         bench.run(*arguments)
         assert exported("G2")["curve"][0] == [7_654_321_000, 0]

@@ -4,6 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from edhost._cli import main
+from edhost._fleet.configs import compile_configs
 from edhost._fleet.generate import generate
 from edhost._fleet.load import load_fleet, parse_fleet
 from edhost._fleet.secrets import ensure_secrets, throwaway
@@ -65,7 +66,7 @@ def test_a_broker_whose_name_does_not_resolve_ends_a_single_run(path, monkeypatc
 
 def test_only_a_crowd_that_is_the_whole_fleet_has_its_timing_stretched():
     fleet = parse_fleet(generate(100, 200, seed=1))
-    stated = vars(fleet.timing)
+    stated = compile_configs(fleet, throwaway(), ["G1"])["G1"]["timing"]
     whole = local_configs(fleet, throwaway(), [], None)
     most = local_configs(fleet, throwaway(), [], list(fleet.nodes)[:200])
     few = local_configs(fleet, throwaway(), [], ["G1"])
