@@ -32,7 +32,7 @@ class Planner:
     subscriptions: "list[str]" = []  # noqa: RUF012
     role: "Role | None" = None
     due_ms = NEVER
-    _takes_part = _opened_last = False
+    _takes_part = _opened_last = _is_suspect = False
     _utc_s: "int | None" = None
     _until_s = _rounds = _news_ms = 0
 
@@ -40,7 +40,9 @@ class Planner:
         self._node = node
         self._outlooks = Outlooks(node.agent, self)
         self._open_ms = NEVER
-        self._known: object = None  # what the last plan was made from
+        # What the last plan was made from, and what the one under way is.
+        self._known: object = None
+        self._basis: object = None
         node.agent.on_message = self._receive
         self.adopt(now_ms)
 
@@ -109,8 +111,7 @@ class Planner:
             is_needed = bool(role or self._forecast.habits)
             device.report("date", is_needed and "no date, so it cannot plan ahead")
         else:
-            if not self._until_s:
-                device.report("date", False)
+            device.report("date", self._is_suspect and "its date differs from other nodes'")
             if "slots" in self._spec:
                 self._want(utc_s, now_ms)
         device.deadline_ms = min(device.deadline_ms, self.due_ms)
@@ -119,18 +120,20 @@ class Planner:
 
     def begin(self, outlook: "Outlook") -> "tuple[int, int, int, int]":
         node, role = self._node, self.role
-        self._outlook, self._basis = outlook, self._news()
+        self._outlook, self._basis = outlook, None
         node.drive(node.agent.context.now_ms)
+        self._basis = self._news()
         utc_s = self._utc_s
         self._start_s = outlook.utc_s - outlook.into_s
         self._disputes = utc_s is not None and abs(utc_s - outlook.utc_s) > _SKEW_S
         if utc_s is not None and self._disputes:
             self._start_s = utc_s - outlook.into_s
         self._takes_part = False
+        if role:
+            role.has_news = role.wants_round = False
         if role and utc_s is not None and not self._device.is_fixed:
             from edagent.device.role import Draft
 
-            role.has_news = False
             draft = Draft(self._start_s, outlook.slot_s, outlook.slots)
             self._takes_part = outlook.is_heard = role.begin(draft, max(utc_s, self._start_s))
         self._open_ms = NEVER
@@ -166,11 +169,9 @@ class Planner:
         self._rounds = self._rounds + 1 if until_s == self._until_s else 1
         self._until_s, self._known = until_s, self._basis
         device.report("plan", False)
-        if self._utc_s is not None:
-            # A clock is suspect unless more than half of the fleet's agree with it.
-            agreeing = outlook.disputes if self._disputes else outlook.dates - outlook.disputes
-            is_suspect = 2 * agreeing <= outlook.dates
-            device.report("date", is_suspect and "its date differs from other nodes'")
+        # A clock is suspect unless more than half of the fleet's agree with it.
+        agreeing = outlook.disputes if self._disputes else outlook.dates - outlook.disputes
+        self._is_suspect = self._utc_s is not None and 2 * agreeing <= outlook.dates
         if role and self._takes_part:
             role.end(self._rounds >= _ROUNDS)
             plan = role.draft
@@ -194,10 +195,11 @@ class Planner:
         return 0 < self._until_s - utc_s <= int(self._spec["slot_s"]) + _SKEW_S
 
     def _news(self) -> object:
-        """What would outdate a plan: a forecast arriving, a node coming or going, a hold."""
+        """What would outdate a plan: a forecast or a date arriving, a hold, a node gone or new."""
         device, outcome = self._device, self._node.agent.applied
         revisions = [source.revision for source in device.inputs.values()]
-        return revisions, device.is_fixed, self._is_store() and outcome and outcome.nodes
+        nodes = self._is_store() and outcome and outcome.nodes
+        return revisions, self._utc_s is None, device.is_fixed, nodes
 
     def _want(self, utc_s: int, now_ms: int) -> None:
         """Sets the time to open a plan, if one is wanted."""
@@ -214,7 +216,11 @@ class Planner:
             else:
                 is_wanted = True
         running = self._outlooks.running
-        if running and is_wanted and (self._news() != self._basis or not running.is_intact()):
+        if (
+            running
+            and is_wanted
+            and (self._basis not in (None, self._news()) or not running.is_intact())
+        ):
             self._outlooks.running = None  # it may be waiting for a node that has died
         if is_wanted and agent.applied and not self.busy:
             # The last opener goes first, so that a steady fleet has one opening a slot.

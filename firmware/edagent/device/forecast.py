@@ -76,6 +76,7 @@ class Forecast:
         if not (isinstance(stored, dict) and stored.get("version") == _FORMAT):
             stored = {}
         self.habits = {name: Habit(stored.get(name)) for name in names}
+        self._known = [name for name, it in device.inputs.items() if "schedule" in it.config]
         self._device = device
         self._calendar = calendar
         self._memory = memory
@@ -95,17 +96,19 @@ class Forecast:
             since_s += span_s
             for name, habit in self.habits.items():
                 value = self._now(name)
-                if value is not None:
+                if value is not None and name not in self._known:
                     habit.add(value, span_s)
                 if not since_s % _HOUR_S:
                     habit.close(self._hour)
             self._unsaved += span_s
-        if self._unsaved >= _SAVE_HOURS * _HOUR_S and self.habits:
+        if self._unsaved >= _SAVE_HOURS * _HOUR_S:
             self._unsaved = 0
             stored: dict[str, Any] = {"version": _FORMAT}
             for name, habit in self.habits.items():
-                stored[name] = [habit.hours] + habit.means
-            self._memory.save("habits", stored)
+                if habit.hours:
+                    stored[name] = [habit.hours] + habit.means
+            if len(stored) > 1:
+                self._memory.save("habits", stored)
 
     def curve(self, start_s: "int | None", span_s: int, hours: int) -> "Curve":
         """The node's own curve in a slot that is `hours` away, or as it is now for None."""

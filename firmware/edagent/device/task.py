@@ -28,11 +28,13 @@ _OFF = flat(0)
 _DAY_S = 24 * HOUR_S
 _HOUR_MS = 1000 * HOUR_S
 _DATE_WAIT_MS = 60_000  # after a start, before it runs with no date
+_PLAN_WAIT_MS = 90_000  # news waits up to a minute for its plan
 _SAVES = 8  # in the course of one day's energy
-_LAXITY_S = 900
-_RUN_S = 3600
+_LAXITY_S = 900  # with no plan, its bid falls for each of these that it has to spare
+_RUN_S = 3600  # the least that a switched task likes to run
 _HABIT = 32  # it pays this part more to keep running, so that no tie stops and starts it
 _NEWS = 20  # a change of more than this part of the energy calls for a new plan
+_WAITING, _UNPLANNED = "waits for a plan", "no plan, so at once"
 
 
 class _Window:
@@ -49,7 +51,7 @@ class Task(Role):
     _terms: object = None
     _turn: object = None
     _is_short = False
-    _time_s = _slack_s = _stair = 0
+    _time_s = _slack_s = _stair = _patience_ms = 0
 
     def __init__(
         self,
@@ -106,12 +108,14 @@ class Task(Role):
         elif plan and kept and kept[0] == self._day and slack_s > 0:
             worth, curve = self._follow(plan, kept[1], curve)
             device.reason = ""
+        elif slack_s > 0 and self._awaits_plan():
+            worth, curve, device.reason = 0, _OFF, _WAITING
         else:
             # Of several that cannot all run, the one with the least time to spare goes first.
             worth = self.spec["worth"] * PLAN_PRICE
             worth -= worth * max(0, slack_s // _LAXITY_S) // 256
             curve = narrow(Curve([(worth, -most), (worth + 1, 0)]), -most, curve.maximum)
-            device.reason = "no plan, so at once" if slack_s > 0 else "must finish in time"
+            device.reason = _UNPLANNED if slack_s > 0 else "must finish in time"
         if device.switch:  # it takes all of its minimum, while its next kWh is worth that
             habit = abs(worth) // _HABIT if device.switch.on else 0
             device.switch.premium = (worth + habit) * curve.maximum
@@ -127,6 +131,8 @@ class Task(Role):
         waits_ms = [1000 * max(1, due_s - time_s)]
         if power and self.left:
             waits_ms.append(min(self.left, self._stair or self.left) // power + 1)
+        if self.device.reason == _WAITING:
+            waits_ms.append(self._patience_ms - self._now_ms)
         if self._slack_s > 0 and power < most:
             waits_ms.append(1000 * self._slack_s * most // (most - power))
         return self._now_ms + min(waits_ms)
@@ -197,6 +203,12 @@ class Task(Role):
         open_s = min(window.end_s, start_s + draft.slot_s) - max(window.start_s, start_s)
         most = self._most_now if window.day == self._day else self.rating
         return most * max(0, open_s) // draft.slot_s
+
+    def _awaits_plan(self) -> bool:
+        """In a fleet that plans, a start would be wasted if a plan is about to stop it."""
+        if self.device.reason not in (_WAITING, _UNPLANNED):
+            self._patience_ms, self.has_news = self._now_ms + _PLAN_WAIT_MS, True
+        return "slots" in self.spec and self._now_ms < self._patience_ms
 
     def _follow(self, plan: "Draft", stairs: "Stairs", own: Curve) -> "tuple[int, Curve]":
         """The worth of its next kWh, and its curve."""

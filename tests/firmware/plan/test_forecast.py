@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from tests.firmware.plan.fleets import BATTERY, GRID, HOME, HOUSE, live, problems, start
+from tests.firmware.plan.fleets import BATTERY, CAR, GRID, HOME, HOUSE, live, problems, start
 from tests.rigs.planning import HOUR_S
 
 LIVE_HOUSE = "house: {kind: load, power: {topic: load, fallback: 1}}"
@@ -68,11 +68,18 @@ def test_the_meters_together_learn_the_load_that_none_of_them_sees():
     assert site.planned("battery")[16:20] == pytest.approx([0.5, 5, 5, 0.5], abs=0.1)
 
 
-def test_with_no_date_a_battery_says_so_and_serves_the_site():
-    site = start(*HOME, hour=3, soc=50)
+def test_a_schedule_is_not_learned_and_so_wears_no_flash():
+    site = start(*HOME)
+    for _ in live(site, 7):
+        assert not site.nodes["grid"].memory.unsaved
+
+
+@pytest.mark.parametrize("others", [(), (CAR,)])
+def test_with_no_date_a_battery_says_so_and_serves_the_site(others):
+    site = start(*HOME, *others, hour=3, soc=50)
     site.boot("battery", date_error_s=None)
     site.run(3000)
-    assert (site.power("battery"), problems(site)) == (3, {"battery": ["date"]})
+    assert (site.power("battery") >= 3, problems(site)) == (True, {"battery": ["date"]})
     site.nodes["battery"].set_date(site.utc_s, site.now_ms)
     site.skip(1)
     assert site.power("battery") < 0

@@ -72,6 +72,13 @@ def test_a_car_is_planned_for_when_it_is_plugged_in_and_stops_when_it_is_not():
     assert site.power("car") == 0
 
 
+def test_plugging_in_at_a_dear_hour_starts_nothing_while_the_plan_is_made():
+    site = start(GRID, HOUSE, LIVE_CAR, hour=18, left=12, plug="off")
+    site.skip(10, {"plug": "on"}, run=False)
+    assert not site.run(3000, until=lambda: site.power("car"))
+    assert sum(site.planned("car")[8:11]) == pytest.approx(-12, abs=0.1)
+
+
 def test_a_reading_of_what_remains_outranks_its_own_count():
     site = start(GRID, HOUSE, LIVE_CAR, hour=2, top="", left=1, plug=1)
     site.skip(HOUR_S)
@@ -110,6 +117,9 @@ def test_with_no_date_it_says_so_and_runs_once_a_day():
     site.boot("car", date_error_s=None)
     site.run(3000)
     assert (site.power("car"), problems(site)) == (0, {"car": ["date"]})
+    site.skip(60)
+    site.skip(90)
+    assert site.power("car") == -10
     assert 20 <= sum(energy_by_hour(site, 23).values()) <= 22.5
 
 
