@@ -21,6 +21,34 @@ OUTPUT = {"output": {"topic": "site/workshop/set"}}
 METER = {"meter": {"topic": "meter/workshop", "path": "total_act_power", "scale": 0.001}}
 BATTERY = {"kind": "battery", "capacity": 60, "charge": 15, "discharge": 15}
 SOC = {"soc": {"topic": "site/soc"}}
+DIESEL = GENERATOR | {"min": 4, "gamma": 0.5, "switch": {"start_cost": 0.1}}
+TARIFF = {"buy": {"schedule": {"00:00": 0.12, "07:00": 0.25, "17:00": 0.4}}}
+PRICE_LIST = {"buy": {"forecast": "site/prices", "fallback": 0.3}}
+TASK = {"kind": "task", "min": 4.1, "max": 11, "energy": 28, "from": "06:00", "by": "14:00"}
+PLAN = {"plan": {"horizon": "24h", "slot": "1h"}, "timezone": "Europe/Berlin"}
+FINE_PLAN = PLAN | {"plan": {"horizon": "24h", "slot": "15min"}}
+
+# The arguments of `site`.
+CASES = {
+    "consumer, one link": ({"kind": "consumer", "omega": 0.6, "b": 0.02}, {"links": 1}),
+    "generator": (GENERATOR, {}),
+    "generator, averaging": (GENERATOR, {"method": "averaging"}),
+    "generator, 16 links": (GENERATOR, {"links": 16}),
+    "generator, two brokers without TLS": (GENERATOR, {"brokers": 2, "tls": False}),
+    "generator with a ramp and an output": (GENERATOR | OUTPUT | {"ramp": 30}, {}),
+    "generator with a meter and an output": (GENERATOR | METER | OUTPUT, {}),
+    "solar with a meter and an output": ({"kind": "solar", "max": 30} | METER | OUTPUT, {}),
+    "battery with a meter and an output": (BATTERY | SOC | METER | OUTPUT, {}),
+    "switched diesel with a meter and an output": (DIESEL | METER | OUTPUT, {}),
+    "grid with a meter": (GRID | METER, {}),
+    "grid with a meter and a tariff": (GRID | METER | TARIFF, {"timezone": "Europe/Berlin"}),
+    "grid with a meter and a price list": (GRID | METER | PRICE_LIST, {}),
+    "planning solar": ({"kind": "solar", "max": 30} | METER | OUTPUT, PLAN),
+    "planning battery": (BATTERY | SOC | METER | OUTPUT, PLAN),
+    "planning battery, 96 slots": (BATTERY | SOC | METER | OUTPUT, FINE_PLAN),
+    "planning diesel": (DIESEL | METER | OUTPUT, PLAN),
+    "planning task": (TASK | METER | OUTPUT, PLAN),
+}
 
 _BROKER = {"host": "broker.test", "port": 8883, "username": "farm-workshop", "password": "p" * 32}
 _AUTHORITY = "A" * 560  # as long as the one that `broker-config` makes
@@ -64,6 +92,11 @@ class Site:
         return unseal(key, topics.reply("farm", BOARD), reply)[0][3]
 
 
+def case(name, **changes):
+    entry, settings = CASES[name]
+    return site(entry, **settings | changes)
+
+
 def site(entry, links=4, tls=True, brokers=1, updated=False, **settings):
     """`entry` is the board's in the fleet file. It is linked to a grid and to generators."""
     others = {f"peer{number}": GENERATOR for number in range(links)}
@@ -74,9 +107,10 @@ def site(entry, links=4, tls=True, brokers=1, updated=False, **settings):
     nodes = {BOARD: entry} | others
     fleet = {"fleet": "farm", "links": [[BOARD, name] for name in others], "nodes": nodes}
     configs = compile_configs(parse_fleet(json.dumps(fleet | settings)), throwaway(1))
+    broker = _BROKER | {"tls": tls, "ca": [_AUTHORITY] * tls}
     configs[BOARD] |= {
         "wifi": {"ssid": "farm", "password": "a passphrase"},
-        "brokers": [_BROKER | {"tls": tls, "ca": [_AUTHORITY] * tls}] * brokers,
+        "brokers": [broker] + [broker | {"host": "absent.test"}] * (brokers - 1),
     }
     return Site(configs, updated)
 

@@ -70,8 +70,8 @@ class Hardware:
     def urandom(self, size):
         return bytes(size)
 
-    def getaddrinfo(self, *_):
-        return [("address",)]
+    def getaddrinfo(self, host, *_):
+        return host == "broker.test" and [("address",)]
 
     # mbedTLS keeps its context and its socket in Python's heap, at about these sizes.
     def SSLContext(self, protocol):
