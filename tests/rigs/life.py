@@ -20,6 +20,7 @@ from collections import deque
 from dataclasses import dataclass
 from pathlib import Path
 
+from edagent import topics
 from edagent.node import Node
 from edagent.ports.micropython import packets
 from edhost._boards import mpy
@@ -105,7 +106,9 @@ class _Life:
         self._twin = Node(copy.deepcopy(site.configs[site.board]), bytes(32), 0)
         self._messages = deque()
         self._console, self._unread = b"", bytearray()
-        self._sent, self._delivered = packets.Reader(1 << 20), packets.Reader(1 << 20)
+        self._sent, self._long = packets.Reader(1 << 20), ("", 0)
+        longest = max(map(len, [*self._twin.subscriptions, topics.request("farm", site.board)]))
+        self._delivered = packets.Reader(67 + longest + self._twin.max_payload_bytes)  # as its own
         self._published, self._state, self._weights = [], {}, []
         self._started = self._connected = False
         self._unanswered = 0
@@ -177,7 +180,12 @@ class _Life:
                 self._connected = True
                 self._twin.connected(self._now_ms)
             elif kind == packets.PUBLISH:
-                self._twin.receive(*packets.parse_publish(kind, body, 200), self._now_ms)
+                topic, payload, retained = packets.parse_publish(kind, body, 200)
+                self._twin.receive(topic, payload, retained, self._now_ms)
+                self._long = topic, len(payload)
+            elif kind == packets.MORE and self._twin.wiring:
+                self._twin.wiring.more(*self._long, body)
+                self._long = self._long[0], self._long[1] + len(body)
 
     def _take(self, data):
         for kind, body in self._sent.feed(data):

@@ -8,16 +8,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-# Frequent collections keep whatever lasts at one end of the heap. Strewn among garbage, it would
-# leave the free space in crumbs, too small for a message.
-COLLECT_BYTES = 4096
-
 
 class Board:
     """Each part is imported only if the config needs it."""
 
     def __init__(self, config: "dict[str, Any]", config_path: str, memory: "Any" = None) -> None:
-        gc.threshold(COLLECT_BYTES)
+        gc.threshold(heap.LEAST_GARBAGE_BYTES)
         self._wifi = self._calendar = None
         if config.get("wifi") and _has("network", "WLAN"):
             from edagent.ports.micropython.wifi import Wifi
@@ -27,7 +23,7 @@ class Board:
         if heap.system_bytes():
             from edagent.ports.micropython.growth import grow
 
-            self._anchor = grow(config["brokers"])
+            self._anchors = grow(config["brokers"])
             del grow
             heap.unload("edagent.ports.micropython.growth")
         from edagent.ports.micropython.runner import Runner

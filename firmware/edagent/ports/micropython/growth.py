@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 LEAST_HEAP_BYTES = 80_000
 RESERVE_BYTES = 45_000  # for packets in flight and a handshake, once every broker is connected
-TLS_BYTES = 30_000  # a connection with its session
+TLS_BYTES = 27_000  # a connection with its session
 PLAIN_BYTES = 5_000
 
 _LEAST_STACK_BYTES = 4096
@@ -27,19 +27,31 @@ _MOST_THREADS = 8
 _FILLER_BYTES = 64
 
 
-def grow(brokers: "list[dict[str, Any]]") -> "bytes | None":
+def network_bytes(tls: "list[bool]") -> int:
+    """What the system's heap must keep for brokers with and without TLS."""
+    return RESERVE_BYTES + sum(TLS_BYTES if secure else PLAIN_BYTES for secure in tls)
+
+
+def grow(brokers: "list[dict[str, Any]]") -> "list[bytes]":
     """Call it with the radio on, and keep what it returns."""
-    size = heap.free_bytes() + gc.mem_alloc()
-    network_bytes = sum([TLS_BYTES if broker["tls"] else PLAIN_BYTES for broker in brokers])
-    wanted = max(_system()[0] - network_bytes - RESERVE_BYTES, LEAST_HEAP_BYTES - size)
-    if not _LEAST_STACK_BYTES < wanted < size:
-        return None  # there is nothing to spare, or enough to double
+    needed = network_bytes([broker["tls"] for broker in brokers])
+    anchors = []
+    for _ in range(2):
+        size = heap.free_bytes() + gc.mem_alloc()
+        spare = max(_system()[0] - needed, LEAST_HEAP_BYTES - size)
+        if _LEAST_STACK_BYTES < spare < 3 * size:  # with more, it can double twice unaided
+            anchors.append(_add_piece(size, min(spare, size)))
+    return anchors
+
+
+def _add_piece(size: int, wanted: int) -> bytes:
     parked = _thread.allocate_lock()
     parked.acquire()
     gc.disable()  # so garbage fills the heap
     try:
-        _hold_all_but(wanted, parked)
-        filler = None
+        if wanted < size:
+            _hold_all_but(wanted, parked)
+        filler = b""
         while gc.mem_alloc() < size + 16 * _FILLER_BYTES:
             filler = bytes(_FILLER_BYTES)
         return filler
@@ -62,7 +74,7 @@ def _hold_all_but(wanted: int, parked: "Any") -> None:
         _thread.stack_size(excess & ~15)
         try:
             _thread.start_new_thread(wait, ())
-        except OSError:  # the block is in external RAM, which is ample and takes no stack
+        except OSError:  # then the piece is larger than was meant, but no larger than unaided
             return
 
 

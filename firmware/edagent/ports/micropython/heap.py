@@ -7,7 +7,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-ROOMY_BYTES = 30_000
+ROOMY_BYTES = 30_000  # with this much free, overlays stay loaded
+LEAST_GARBAGE_BYTES = 2048  # between two collections
 
 _is_roomy = False
 _overlays: "set[str]" = set()  # that have been let stay
@@ -34,9 +35,14 @@ def free_bytes() -> int:
 
 
 def weigh() -> int:
-    """`free_bytes` of a node that is running, which decides whether overlays may stay."""
+    """`free_bytes` of a node that is running, which also sets how carefully the heap is used.
+
+    Frequent collections keep whatever lasts at one end of the heap. Strewn among garbage, it would
+    leave the free space in crumbs, too small for a message.
+    """
     global _is_roomy
     free = free_bytes()
+    gc.threshold(max(LEAST_GARBAGE_BYTES, free // 8))
     _is_roomy = free >= ROOMY_BYTES
     while _overlays and not _is_roomy:
         unload(_overlays.pop())

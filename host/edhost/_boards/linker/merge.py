@@ -22,8 +22,9 @@ def merge(program: Program, script: Script) -> None:
     needs = {name: _needs(module, program) for name, module in program.items()}
     loose = {name: program.pop(name) for name in list(program)}
 
-    for name, roots in script.groups.items():
-        group = program[name] = Module(name, [], holds=[])
+    for title, roots in script.groups.items():
+        group = Module(script.module_name(title), [], holds=[])
+        program[group.name] = group
         for module in _take(roots, loose, needs):
             group.body += module.body
             group.holds += module.holds

@@ -21,7 +21,8 @@ def overlay(
 ) -> None:
     definitions = Counter(_definitions(program))
     places = list(_places(program))
-    for name, patterns in script.overlays.items():
+    for title, patterns in script.overlays.items():
+        name = script.module_name(title)
         chosen = [x for x in places if any(fnmatchcase(written[x[0]], each) for each in patterns)]
         places = [place for place in places if place not in chosen]
         moved: dict[str, str] = {}  # what the overlay can call directly, and its new symbol

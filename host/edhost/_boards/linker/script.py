@@ -16,3 +16,7 @@ class Script:
     """The function that calls into an overlay, as "module:name"."""
     foreign: tuple[str, ...] = ()
     """Modules that handle objects other than the program's, Python's own, files and hashes."""
+
+    def module_name(self, title: str) -> str:
+        """Of a group or an overlay. No module of the source can have it."""
+        return f"{self.entry.partition('.')[0]}.<{title}>"

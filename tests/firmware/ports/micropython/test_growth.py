@@ -41,7 +41,7 @@ class Chip:
         return SimpleNamespace(at=self.used_bytes)
 
     def collect(self):
-        pass
+        self.used_bytes = 12_000
 
     def enable(self):
         self.collecting = True
@@ -103,7 +103,7 @@ def test_a_classic_chip_with_tls_gets_80_kb_and_its_system_keeps_40(grow, blocks
     kept = grow(chip, TLS)
     assert 80_000 <= chip.heap_bytes < 84_100
     assert sum(chip.blocks) - TLS_TAKES_BYTES >= 40_000
-    assert kept.at > 56_000  # in the new piece, which is given back if it is empty
+    assert kept[0].at > 56_000  # in the new piece, which is given back if it is empty
 
 
 def test_without_tls_python_gets_what_tls_would_have_taken(grow):
@@ -111,6 +111,13 @@ def test_without_tls_python_gets_what_tls_would_have_taken(grow):
     grow(chip, PLAIN)
     assert chip.heap_bytes >= 100_000
     assert sum(chip.blocks) >= 45_000
+
+
+def test_a_chip_that_can_double_its_heap_once_but_not_twice_gets_what_is_spare(grow):
+    chip = Chip([150_000, 20_000], 64_000)
+    assert len(grow(chip, TLS)) == 2
+    assert chip.heap_bytes >= 160_000
+    assert sum(chip.blocks) - TLS_TAKES_BYTES >= 40_000
 
 
 def test_two_tls_brokers_do_not_starve_the_agent(grow):
@@ -121,10 +128,10 @@ def test_two_tls_brokers_do_not_starve_the_agent(grow):
 
 @pytest.mark.parametrize(
     "chip",
-    [Chip([190_000, 20_000], 64_000), Chip(CLASSIC, external=4_000_000), Chip([40_000], 112_000)],
-    ids=["ample", "PSRAM", "doubled by boot.py"],
+    [Chip(CLASSIC, external=4_000_000), Chip([40_000], 112_000)],
+    ids=["PSRAM", "doubled by boot.py"],
 )
 def test_a_heap_with_room_to_double_or_none_to_grow_is_left_alone(grow, chip):
     before = chip.heap_bytes
-    assert grow(chip, TLS) is None
+    assert grow(chip, TLS) == []
     assert chip.heap_bytes == before
