@@ -80,7 +80,7 @@ class Site:
         return [*messages, self._request(second)] if self.updated else messages
 
     def _request(self, second):
-        words, data = ["write", "edagent/new.mpy", 512 * (second // 4)], bytes(512)
+        words, data = ["write", "edagent/new.mpy", 0], bytes(512)
         if second % 4:
             words, data = [["about"], ["log", 0], ["list", False, second % 40]][second % 4 - 1], b""
         epoch, stamp_ms = bytes(12).hex(), BEGIN_MS + 1000 * second

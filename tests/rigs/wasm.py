@@ -23,7 +23,7 @@ def run_on_32_bits(code, directory, paths):
     """`paths` are the folders within `directory` to import from."""
     start = f"import sys; sys.path += {[f'/{path}' for path in paths]}\n"
     return subprocess.run(
-        command(start + code, directory, 8_000_000), capture_output=True, text=True
+        command(start + code, directory, 100_000_000), capture_output=True, text=True
     )
 
 

@@ -18,6 +18,7 @@ SCRIPT = Script(
     entry=f"{_PORT}.boot:start",
     pager=f"{_PORT}.heap:call_overlay",
     foreign=("edagent.ports", "edagent.drivers.python"),
+    own=("node", "_node", "agent", "wiring", "runner", "board", "door", "client", "calendar"),
     groups={
         # This runs before the heap has been given its size, and so has to be small.
         "start": [
@@ -73,8 +74,10 @@ SCRIPT = Script(
         "noting": _in("edagent.air.door.Door", "_note_changes"),
         # For its owner.
         "answering": _in("edagent.air.requests", "_about", "_events"),
-        "listing": _in("edagent.air.slots", "_list", "_names", "_hash"),
-        "writing": _in("edagent.air.slots", "_read", "_append", "_free_bytes"),
+        "obeying": _in("edagent.air", "requests._obey", "slots.obey"),
+        "sealing": _in("edagent.air.seal", "*"),
+        "listing": _in("edagent.air.slots", "_list", "_walk", "_entries", "_measure"),
+        "writing": _in("edagent.air.slots", "_append", "_free_bytes"),
         "switching": _in("edagent.air.slots", "_commit", "_keep", "_slots", "_remove"),
         "recording": _in("edagent.air.records", "recall", "read", "write", "blame", "flush"),
     },

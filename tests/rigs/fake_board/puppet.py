@@ -64,6 +64,11 @@ class Hardware:
     def status(self, name):
         return -60
 
+    def ilistdir(self, path):
+        """WASI numbers the types of entry in its own way."""
+        for name in os.listdir(path):
+            yield name, os.stat(path + "/" + name)[0] & 0x4000
+
     def statvfs(self, path):
         return 4096, 4096, 500, 400, 400
 

@@ -52,7 +52,7 @@ def link(sources: Mapping[str, bytes], script: Script) -> Linked:
         program[name] = Module(name, strip(ast.parse(source, path)), holds=[name])
         written.update(_functions(program[name].body, name))
 
-    attributes = survey(program, script.foreign)
+    attributes = survey(program, script)
     resolve(program, script.entry)
     fold(program)
     prune(program, script.entry, script.pager)

@@ -10,6 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from edhost._boards.linker.program import Module, Program, bound_names, strings, walk, walk_all
+from edhost._boards.linker.script import Script
 
 _BUILT_IN = (str, bytes, bytearray, int, list, dict, set, memoryview, OSError, io.BytesIO)
 _OF_LIBRARIES = ("digest", "group", "match", "send")  # hashes, patterns and generators
@@ -22,22 +23,23 @@ class Attributes:
     """For each that only its own class sets, the classes that have it and their bases."""
 
 
-def survey(program: Program, foreign: tuple[str, ...]) -> Attributes:
+def survey(program: Program, script: Script) -> Attributes:
     fixed = {name for kind in _BUILT_IN for name in dir(kind)} | {*_OF_LIBRARIES}
     fixed |= strings(walk_all(program))  # for getattr, and they are on the board anyway
     for module in program.values():
-        fixed |= _maybe_foreign(module, not module.name.startswith(foreign))
+        fixed |= _maybe_foreign(module, script)
     fixed |= _never_defined(program)
     return Attributes(fixed, _families(program))
 
 
-def _maybe_foreign(module: Module, is_pure: bool) -> set[str]:
+def _maybe_foreign(module: Module, script: Script) -> set[str]:
     imports = [node for node in walk(module.body) if isinstance(node, ast.Import)]
     libraries = set(bound_names(imports))
+    is_pure, own = not module.name.startswith(script.foreign), {"self", *script.own}
     found = set()
     for node in walk(module.body):
         if isinstance(node, ast.Attribute):
-            is_own = is_pure or node.attr.startswith("_") or _owner(node) == "self"
+            is_own = is_pure or node.attr.startswith("_") or _holder(node) in own
             if not is_own or _owner(node) in libraries:
                 found.add(node.attr)
     return found
@@ -75,6 +77,10 @@ def _families(program: Program) -> dict[str, set[str]]:
 
 def _stores(nodes: Iterable[ast.AST]) -> list[ast.Attribute]:
     return [x for x in walk(nodes) if isinstance(x, ast.Attribute) and isinstance(x.ctx, ast.Store)]
+
+
+def _holder(node: ast.Attribute) -> str:
+    return node.value.attr if isinstance(node.value, ast.Attribute) else _owner(node)
 
 
 def _owner(node: ast.Attribute) -> str:

@@ -16,6 +16,8 @@ class Script:
     """The function that calls into an overlay, as "module:name"."""
     foreign: tuple[str, ...] = ()
     """Modules that handle objects other than the program's, Python's own, files and hashes."""
+    own: tuple[str, ...] = ()
+    """Variables and attributes that even in those modules hold only the program's objects."""
 
     def module_name(self, title: str) -> str:
         """Of a group or an overlay. No module of the source can have it."""
