@@ -117,9 +117,11 @@ class Network:
         """Gives a running node new settings, and has it ask for a dispatch."""
         station = self.stations[config["id"]]
         agent, now_ms = station.agent, self._clock(station.id)
-        if station.node:
-            station.node.rewire(config, now_ms)
-            station.node.drive(now_ms)
+        if node := station.node:
+            # A ramp starts from the last device's command, so there has to be a last device.
+            for settings in (config,) if node.device else (node.config, config):
+                node.rewire(settings, now_ms)
+                node.drive(now_ms)
         agent.set_curve(agent.curve if station.node else Curve(config["curve"]), now_ms)
         self._flush(station)
 

@@ -26,11 +26,12 @@ class Pace:
         self._slice_ms = max(1, timing["retry_ms"] // 3)
         self._soon_ms = min(timing["retry_ms"], self._period_ms // 4)
         self._read_ms = self._dispatched_ms = 0
+        self._has_reread = False
         self._heard: dict[str, object] = {}
 
     def read_charges(self) -> None:
         self._world.read_charges()
-        self._read_ms = self._world.now_ms
+        self._read_ms, self._has_reread = self._world.now_ms, False
 
     def advance(self, most_ms: int, may_skip: bool = True) -> None:
         """Moves time on by up to `most_ms`. The world's exchange is then due."""
@@ -39,6 +40,10 @@ class Pace:
             self.read_charges()
             return
         is_idle = self._is_idle()
+        if is_idle and not self._has_reread and self._will_overrun():
+            self.read_charges()
+            self._has_reread = True
+            return
         outdated = self._follow_dispatches() if is_idle else []
         period_ms = self._dispatched_ms + self._period_ms - start_ms if outdated else math.inf
         if not (is_idle and may_skip):
@@ -49,21 +54,15 @@ class Pace:
             world.run(min(most_ms, self._slice_ms))
         else:
             plan_ms = self._plan_wait_ms()
-            waits_ms = (
-                charges_ms,
-                period_ms,
-                plan_ms,
-                self._devices_wait_ms(),
-                self._meters_wait_ms(),
-            )
-            length_ms = max(1, math.ceil(min(most_ms, *waits_ms)))
+            due_ms = min(plan_ms, self._devices_wait_ms(), self._meters_wait_ms())
+            length_ms = max(1, math.ceil(min(most_ms, charges_ms, period_ms, due_ms)))
             world.skip(length_ms)
             if plan_ms <= length_ms < most_ms:
                 self.read_charges()
 
     def is_still(self) -> bool:
-        """Whether a plant on a bus has come to rest, and its fleet with it."""
-        return not self._world.plant.formers or (not self._is_moving() and self._is_idle())
+        """Whether the plant has come to rest, and the fleet with it."""
+        return not self._is_moving() and self._is_idle()
 
     def _is_idle(self) -> bool:
         network = self._network
@@ -131,6 +130,18 @@ class Pace:
         if plant.now_ms >= self._watch_from_ms or self._is_moving():
             return min(plant.next_ms - plant.now_ms, self._period_ms)
         return self._watch_from_ms - plant.now_ms
+
+    def _will_overrun(self) -> bool:
+        """Whether a site's battery, which kept its old power for a while, has promised too much."""
+        world, plant = self._world, self._world.plant
+        if not plant.formers or self._is_moving():
+            return False
+        return any(
+            plant.now_ms + seat.time_to_limit_ms(charge, plant.charge_rate(node))
+            < self._read_ms + seat.member.store.horizon_ms
+            for node, charge in plant.charges.items()
+            if (seat := world.seats[node]).member.store
+        )
 
     def _charges_wait_ms(self) -> float:
         """Until a battery must hear its charge: at a limit, or where rivals would part ways."""

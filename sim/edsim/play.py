@@ -115,7 +115,10 @@ class Player:
     def _is_over(self) -> bool:
         if self._script.end_ms or self._cues:
             return False
-        return self._is_settled and self.world.now_ms >= self._cue_ms + self._bound_ms
+        # A site that hunts, or has lost its meter, is never optimal.
+        bounds = 1 if self.survey.is_optimal and not self.survey.holding_on else _PATIENCE_BOUNDS
+        is_done = bounds == 1 or self._is_settled
+        return is_done and self.world.now_ms >= self._cue_ms + bounds * self._bound_ms
 
     def _step(self, start_ms: int, end_ms: int) -> None:
         script, world = self._script, self.world
@@ -135,8 +138,9 @@ class Player:
                 world.plant.advance(world.plant.now_ms)  # it may have come in mid-exchange
                 raise
             finally:
-                self.survey = survey = self._surveyor.survey()
+                self.survey = survey = self._surveyor.audit(self._pace.is_still())
                 cost, delivered = math.fsum(self.log.cost_rates().values()), world.delivered()
+                self._surveyed = None
                 self.log.note_span(Span(span_ms, cues, readings, charges, survey, cost, delivered))
 
     def _fire_cues(self) -> list[str]:
@@ -172,13 +176,19 @@ class Player:
         revisions = sum(station.agent.revision for station in world.network.stations.values())
         if (world.changes, revisions) != self._surveyed:
             self._surveyed = world.changes, revisions
-            self.survey = self._surveyor.survey(in_full=False)
+            self.survey = self._surveyor.survey()
             self._is_settled = not self._surveyor.trouble(self.survey)
-        self.log.note_survey(self.survey, self._pace.is_still)
+        self.log.note_survey(self.survey, self._is_final)
         if self.survey.is_optimal or self._is_settled:
             self._calm_ms = world.now_ms
         elif world.now_ms - self._calm_ms >= _PATIENCE_BOUNDS * self._bound_ms:
             raise _NeverSettles
+
+    def _is_final(self) -> bool:
+        """Whether an optimal survey is the last word. At a site, or on a bus, it may be early."""
+        world = self.world
+        is_early = world.plant.formers or any(seat.member.site for seat in world.seats.values())
+        return not is_early or self._pace.is_still()
 
     def _foresee(self, node: str, name: str) -> Foresight | None:
         is_balance = name == "meter" and node in self._script.formers[:1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 from edagent.core.curve import POWER_TICKS, PRICE_TICKS, Curve
@@ -15,6 +15,7 @@ from edsim.world import World
 _STATUSES = ("isolated", "failed", "settling", "shortage", "surplus", "balanced")
 _PRICE_TOLERANCE = 1e-5
 _LOOK_MS = 250
+_SITE_TOLERANCE = 0.02  # of the largest power: a meter's noise, and a probe
 
 
 @dataclass(frozen=True)
@@ -84,8 +85,8 @@ class Surveyor:
             if group[0] not in alone
         ]
 
-    def survey(self, in_full: bool = True) -> Survey:
-        """Unless `in_full`, a site's `max_error` is left at 0, which saves solving it."""
+    def survey(self) -> Survey:
+        """Takes a site at its nodes' word, and leaves its `max_error` at 0: see `audit`."""
         stations = self._world.network.stations
         setpoints = {
             node: stations[node].agent.setpoint / POWER_TICKS
@@ -93,14 +94,21 @@ class Surveyor:
             if node in stations
         }
         # Where a machine takes up the balance, it answers for those that are cut off too.
-        stranded = 0 if self._world.plant.former else math.fsum(map(setpoints.get, self._cut_off))  # type: ignore[arg-type]
+        alone = () if self._world.plant.former else self._cut_off
+        stranded = math.fsum(setpoints[node] for node in alone)
         return Survey(
             setpoints,
-            [goal.judge(setpoints, in_full) for goal in self._goals],
+            [goal.judge(setpoints) for goal in self._goals],
             self._cut_off,
             [node for node in self._cut_off if stations[node].agent.dispatched],
             stranded if abs(stranded) > TOLERANCE else 0.0,
         )
+
+    def audit(self, is_still: bool) -> Survey:
+        """A survey that also holds a site against its plant, which may not be at rest yet."""
+        survey = self.survey()
+        pairs = zip(self._goals, survey.groups, strict=True)
+        return replace(survey, groups=[goal.audit(group, is_still) for goal, group in pairs])
 
     def trouble(self, survey: Survey) -> str:
         """What keeps the fleet from being settled at its optimum, or an empty string."""
@@ -144,7 +152,7 @@ class _Goal:
         self._offers: dict[str, Offer] = {}
         self._optimum: Optimum | None = None
 
-    def judge(self, setpoints: dict[str, float], in_full: bool) -> Group:
+    def judge(self, setpoints: dict[str, float]) -> Group:
         agents = [station.agent for station in self._stations]
         outcome, price = agents[0].outcome, None
         if outcome and outcome.price is not None and agents[0].dispatched:
@@ -152,7 +160,7 @@ class _Goal:
         held = {
             agent.outcome.status if agent.dispatched and agent.outcome else "" for agent in agents
         }
-        max_error, wanted = self._compare(setpoints, price, in_full)
+        max_error, wanted = self._compare(setpoints, price)
         status, reason = "settling", ""
         if len(held) == 1 and held <= wanted:
             status = held.pop()
@@ -161,12 +169,13 @@ class _Goal:
         iterations = outcome.iterations if outcome else 0
         return Group(self._nodes, status, price, self._imbalance(), max_error, iterations, reason)
 
+    def audit(self, group: Group, is_still: bool) -> Group:
+        return group
+
     def _imbalance(self) -> float:
         return sum(station.agent.setpoint for station in self._stations) / POWER_TICKS
 
-    def _compare(
-        self, setpoints: dict[str, float], price: float | None, in_full: bool
-    ) -> tuple[float, set[str]]:
+    def _compare(self, setpoints: dict[str, float], price: float | None) -> tuple[float, set[str]]:
         """The largest distance from the optimum, and the statuses that would be right."""
         offered = self._world.referee.offered
         optimum = self._solve({station.id: offered(station) for station in self._stations})
@@ -190,23 +199,26 @@ class _Goal:
 
 
 class _SiteGoal(_Goal):
-    """Its status is the agents' own, and its error that of the machines. See `site_offers`."""
+    """A group whose machines must deliver the optimum of `site_offers`."""
+
+    def audit(self, group: Group, is_still: bool) -> Group:
+        plant, optimum = self._world.plant, self._solve(site_offers(self._world, self._nodes))
+        error = max(abs(plant.powers[node] - optimum.dispatch[node]) for node in self._nodes)
+        allowed = TOLERANCE + _SITE_TOLERANCE * max(map(abs, plant.powers.values()))
+        group = replace(group, max_error=error)
+        if group.status != "failed" and error > allowed and not is_still:
+            return replace(group, status="settling")
+        if group.status == "balanced" and plant.formers and abs(plant.unmet) > allowed:
+            status = "shortage" if plant.unmet > 0 else "surplus"
+            return replace(group, status=status, imbalance=-plant.unmet)
+        return group
 
     def _imbalance(self) -> float:
         outcome = self._stations[0].agent.applied
         return outcome.imbalance / POWER_TICKS if outcome else 0.0
 
-    def _compare(
-        self, setpoints: dict[str, float], price: float | None, in_full: bool
-    ) -> tuple[float, set[str]]:
-        error = 0.0
-        if in_full:
-            optimum, powers = (
-                self._solve(site_offers(self._world, self._nodes)),
-                self._world.plant.powers,
-            )
-            error = max(abs(powers[node] - optimum.dispatch[node]) for node in self._nodes)
-        return error, {"balanced", "shortage", "surplus"}
+    def _compare(self, setpoints: dict[str, float], price: float | None) -> tuple[float, set[str]]:
+        return 0.0, {"balanced", "shortage", "surplus"}
 
 
 def site_offers(world: World, nodes: list[str]) -> dict[str, Offer]:

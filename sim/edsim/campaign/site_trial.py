@@ -65,8 +65,9 @@ def _judge(player: Player, site: Site) -> Violation | None:
                 f"the grid is beyond its limits for {beyond_s:.0f} s, at {powers['grid'][-1]:.2f}"
             )
             return Violation("breach", now_ms, what)
-    error = 0 if site.is_slow or site.blinded or survey.status != "balanced" else survey.max_error
-    if not survey.is_optimal or (error or 0) > _TOLERANCE:
+    is_excused = site.is_slow or site.blinded or survey.status in ("shortage", "surplus")
+    is_astray = not is_excused and (survey.max_error or 0) > _TOLERANCE
+    if is_astray or survey.status in ("failed", "isolated"):
         held = ", ".join(f"{node} {series[-1]:.2f}" for node, series in powers.items())
         what = f"the site is {survey.status}, {survey.max_error or 0:.2f} from the optimum: {held}"
         return Violation("recovery", now_ms, what)

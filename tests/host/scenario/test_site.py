@@ -98,6 +98,27 @@ def test_in_an_outage_the_battery_carries_what_it_can(run):
     assert day.result.unserved_energy == pytest.approx(4, abs=0.01)
 
 
+def test_a_site_that_only_believes_it_is_balanced_is_not_called_so(run):
+    failure = "{at: 60, plant: {nodes: {grid: {state: failed, meter: {state: frozen}}}}}"
+    text = f"plant: {{load: 14, nodes: {{roof: {{max_out: 0}}}}}}\nevents: [{failure}]\n"
+    result = run(text + "duration: 10min").result
+    assert (result.status, result.imbalance) == ("shortage", pytest.approx(-4))
+
+
+def test_a_step_that_ends_during_a_move_is_settling(run):
+    text = "plant: {load: 2, nodes: {roof: {max_out: 0}}}\nevents: [{at: 60, plant: {load: 9}}]\n"
+    day = run(text + "duration: 90\nstep: 2")
+    statuses = {span.time_ms: span.survey.status for span in day.spans}
+    assert [statuses[1000 * s] for s in (58, 60, 88)] == ["balanced", "settling", "balanced"]
+    assert day.result.max_step_error < 0.2
+
+
+def test_a_ramp_that_an_event_adds_starts_from_where_the_unit_is(run):
+    fleet = PLAIN + "  gas: {kind: generator, alpha: 0, beta: 0.01, max: 6}"
+    day = run("events: [{at: 20, change: gas, with: {ramp: 1}}]", fleet)
+    assert column(day, "gas") == pytest.approx([6] * 6)
+
+
 def test_with_a_dead_grid_meter_the_site_falls_back_and_the_run_goes_on(run):
     dead, mended = (
         f"{{at: {at}, plant: {{nodes: {{grid: {{meter: {{state: {state}}}}}}}}}}}"
