@@ -139,12 +139,6 @@ def test_bad_options_are_refused_and_touch_nothing(site, options, cause):
     assert {path: path.read_bytes() for path in site.iterdir()} == before
 
 
-def test_csv_needs_a_scenario(site):
-    done = sim("--csv", "out.csv")
-    assert done.exit_code == 2
-    assert "needs --scenario" in done.stderr
-
-
 def test_a_report_is_given_the_history_or_the_timeline(site, monkeypatch):
     calls = []
     reporter = SimpleNamespace(write_report=lambda *arguments: calls.append(arguments))

@@ -1,3 +1,0 @@
-from edsim.timeline import Timeline
-
-__all__ = ["Timeline"]
