@@ -26,8 +26,8 @@ def on_the_links() -> dict[str, str]:
 def on_a_board() -> dict[str, float]:
     entry = sites.BATTERY | sites.SOC | sites.OUTPUT
     figures = {}
-    for name, settings in ("no plan", {}), ("24 slots", {"plan": {}}):
-        report = life.live(sites.site(entry, **settings), _DISPATCHES)
+    for name, plans in ("no plan", False), ("24 slots", True):
+        report = life.live(sites.site(entry, plan=plans), _DISPATCHES)
         key = f"a battery with four links and {name}, live heap on the 32-bit build (kB)"
         figures[key] = round(max(report.live_bytes) / 1000, 1)
     return figures

@@ -4,7 +4,7 @@ Nothing here shares code with the agents. Every step is one hour, so a power is 
 """
 
 import importlib.util
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -127,7 +127,7 @@ class _Programme:
 
     def require(
         self,
-        terms: dict[int, Hourly],
+        terms: Mapping[int, Hourly],
         low: Hourly = -np.inf,
         high: Hourly = np.inf,
         less_last: int | None = None,

@@ -89,7 +89,7 @@ class Battery(Role):
         if not outcome or outcome is self._outdated or agent.setpoint >= 0:
             return False
         spare = plan.market.supply(outcome.bracket[1] // PLAN_PRICE + 1)
-        return self._has_others(plan) and spare < -agent.setpoint // 2
+        return self._has_others(plan) and spare < -agent.setpoint * 15 // 16
 
     def _level(self, plan: "Draft") -> "int | None":
         device, spec = self.device, self.spec

@@ -103,12 +103,14 @@ class Task(Role):
         plan = self.plan
         kept = plan and plan.notes.get(-1 if self.slot is None else self.slot)
         if not is_wanted:
-            worth, curve = 0, _OFF
+            switch = device.switch
+            is_bound = switch and switch.on and self._now_ms < switch.free_ms and self._is_plugged()
+            worth, curve = 0, flat(curve.maximum) if is_bound else _OFF
             device.reason = "nothing to do now" if self._is_plugged() else "not plugged in"
         elif plan and kept and kept[0] == self._day and slack_s > 0:
             worth, curve = self._follow(plan, kept[1], curve)
             device.reason = ""
-        elif slack_s > 0 and self._awaits_plan():
+        elif slack_s > 0 and self._awaits_plan() and not device.command:
             worth, curve, device.reason = 0, _OFF, _WAITING
         else:
             # Of several that cannot all run, the one with the least time to spare goes first.

@@ -34,6 +34,14 @@ def test_it_stops_when_it_has_its_energy_with_no_reading_to_wake_it():
     assert site.power("car") == 0
 
 
+def test_it_keeps_its_minimum_time_though_it_has_its_energy():
+    site = start(GRID, HOUSE, CAR.replace("energy: 20", "energy: 0.1"), hour=18, top="")
+    site.skip(60)
+    assert site.power("car") == -4
+    site.skip(60)
+    assert site.power("car") == 0
+
+
 def test_it_is_off_or_at_its_minimum_behind_a_limit():
     site = start(GRID.replace("import: 30", "import: 9"), HOUSE, CAR, hour=18)
     powers = [-site.power("car") for _ in live(site, 13, steps=4)]
