@@ -34,7 +34,7 @@ _CAUSES = {
     ("task", IDLE): "for cheaper hours",
     ("task", AT_LIMIT): "this is among its cheapest hours",
     ("task", FOLLOWING): "on what cheap power there is",
-    ("battery", IDLE): "the price pays for neither charging nor discharging",
+    ("battery", IDLE): "it keeps its charge for later",
 }
 _BY_PRICE = (AT_LIMIT, AT_MINIMUM, FOLLOWING)
 _NEEDED = (*_BY_PRICE, TOO_SOON)  # a generator that says one of these may stand in for the grid
