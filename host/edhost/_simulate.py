@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from math import inf
+from operator import index
 from typing import TYPE_CHECKING
 
 from edagent.core.curve import PRICE_TICKS
@@ -36,7 +37,7 @@ def simulate(
     `loss` is the chance that a frame is lost, and `delay` the seconds added to each one's way.
     """
     fleet = with_method(_as_fleet(fleet), method)
-    return simulate_once(fleet, seed, loss, delay_in_ms(delay, fleet), with_trace=True)[0]
+    return simulate_once(fleet, index(seed), loss, delay_in_ms(delay, fleet), with_trace=True)[0]
 
 
 def play(
@@ -53,7 +54,7 @@ def play(
     from edhost._trace import of_scenario
 
     fleet = with_method(_as_fleet(fleet), method)
-    delay_ms = delay_in_ms(delay, fleet)
+    seed, delay_ms = index(seed), delay_in_ms(delay, fleet)
     run = play.play(load.load_scenario(scenario, fleet), seed=seed, loss=loss, delay_ms=delay_ms)
     return replace(run.result, trace=of_scenario(run.timeline))
 

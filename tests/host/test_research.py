@@ -44,6 +44,14 @@ def test_a_mapping_is_the_fleet_that_its_file_is():
     assert edhost.simulate(fleet).dispatch == {"A": 70, "7": -70}
 
 
+def test_a_seed_may_be_numpy_s():
+    fleet, scenario = {"nodes": {"A": GENERATOR, "town": TOWN}}, {"duration": 5}
+    for seed in np.arange(2):
+        own, plain = ({"seed": its, "loss": 0.3} for its in (seed, int(seed)))
+        assert edhost.simulate(fleet, **own) == edhost.simulate(fleet, **plain)
+        assert edhost.play(fleet, scenario, **own) == edhost.play(fleet, scenario, **plain)
+
+
 def endless():
     nodes = {}
     nodes["A"] = nodes

@@ -8,9 +8,9 @@ from typing import Any
 import click
 
 from edagent import VERSION
+from edhost._cli.terminal import say
 from edhost._errors import EdhostError, InputError
 from edhost._fleet.values import did_you_mean
-from edhost._words import printable_lines
 
 # In the order that --help lists them.
 _MODULES = {
@@ -54,7 +54,7 @@ class _Commands(click.Group):
         try:
             return super().invoke(ctx)
         except EdhostError as error:
-            click.echo(printable_lines(f"error: {error}"), err=True)
+            say(f"error: {error}")
             ctx.exit(2 if isinstance(error, InputError) else 1)
         except BrokenPipeError:
             # The reader has gone, as `head` does. Python would complain again when it flushes.
@@ -62,7 +62,7 @@ class _Commands(click.Group):
             ctx.exit(1)
         except OSError as error:
             place = f"{error.filename}: " if error.filename else ""
-            click.echo(printable_lines(f"error: {place}{error.strerror or error}"), err=True)
+            say(f"error: {place}{error.strerror or error}")
             ctx.exit(1)
 
 

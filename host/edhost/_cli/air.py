@@ -10,7 +10,7 @@ import click
 
 from edhost._air.access import Access
 from edhost._air.rollout import Rollout
-from edhost._cli.outcomes import say
+from edhost._cli.terminal import say
 from edhost._errors import EdhostError, InputError
 from edhost._fleet.configs import select_nodes
 from edhost._fleet.load import load_fleet

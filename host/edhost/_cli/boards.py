@@ -7,9 +7,8 @@ from click.core import ParameterSource
 
 from edhost._boards.attached import attached_boards
 from edhost._cli.options import fleet_option
-from edhost._cli.outcomes import say
+from edhost._cli.terminal import say, show
 from edhost._fleet.load import load_fleet
-from edhost._words import printable_lines
 
 _HEADINGS = ("PORT", "HARDWARE ID", "MICROPYTHON", "AGENT", "NODE")
 
@@ -35,4 +34,4 @@ def command(fleet_path: Path, ports: tuple[str, ...]) -> None:
     notes = [(), *(board.notes for board in boards)]
     for row, row_notes in zip([_HEADINGS, *rows], notes, strict=True):
         cells = ((cell or "-").ljust(width) for cell, width in zip(row, widths, strict=True))
-        click.echo(printable_lines("\n  ".join(["  ".join(cells).rstrip(), *row_notes])))
+        show("\n  ".join(["  ".join(cells).rstrip(), *row_notes]))

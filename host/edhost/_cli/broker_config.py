@@ -5,6 +5,7 @@ from pathlib import Path, PurePosixPath
 import click
 
 from edhost._cli.options import FILE, fleet_option, load, private_option
+from edhost._cli.terminal import say, show
 from edhost._fleet.model import Broker
 from edhost._mosquitto.configuration import DEFAULT_BROKER, write_configuration
 from edhost._mosquitto.existing import Existing
@@ -67,13 +68,13 @@ def command(
     )
 
     for broker, path in written.items():
-        click.echo(f"{broker}  {path}")
+        show(f"{broker}  {path}")
         if not broker.tls:
             _note(f"{broker} has no TLS, so its passwords cross the network in the clear")
     if not listed:
         _note("the fleet file lists no brokers, so this one serves only its own machine")
     for path in filter(None, existing or ()):
-        click.echo(f"{path} has the fleet's entries")
+        show(f"{path} has the fleet's entries")
     if existing and not existing.acl:
         _note(
             "without --add-acl, the accounts can use every topic, or none if the broker has an ACL"
@@ -89,4 +90,4 @@ def command(
 
 
 def _note(text: str) -> None:
-    click.echo(f"note: {text}", err=True)
+    say(f"note: {text}")

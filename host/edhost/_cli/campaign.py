@@ -4,6 +4,8 @@ import sys
 
 import click
 
+from edhost._cli.terminal import show
+
 
 @click.command("campaign")
 @click.option("--seeds", type=click.IntRange(1), default=500, show_default=True, help="How many.")
@@ -20,9 +22,9 @@ def _replay(seed: int) -> bool:
     from edhost._campaign import run_trial  # brings numpy, which `--help` should not wait for
 
     report = run_trial(seed)
-    click.echo("\n".join([report.fleet, *report.log, ""]))
+    show("\n".join([report.fleet, *report.log, ""]))
     recovery = f"recovered in {report.recovery_ms / 1000:.2f} s"
-    click.echo(report.violation or ("came to rest" if report.method == "site" else recovery))
+    show(report.violation or ("came to rest" if report.method == "site" else recovery))
     return not report.violation
 
 
@@ -37,8 +39,8 @@ def _campaign(seeds: range, jobs: int | None) -> bool:
             slowest_ms = max(slowest_ms, report.recovery_ms)
             if report.violation:
                 failures += 1
-                click.echo(f"edhost campaign --replay {report.seed}  # {report.violation}")
-    click.echo(
+                show(f"edhost campaign --replay {report.seed}  # {report.violation}")
+    show(
         f"{len(seeds):,} seeds, {failures:,} with a violation; {commits:,} setpoints checked; "
         f"{sites:,} sites judged by their plant; "
         f"the slowest recovery took {slowest_ms / 1000:.2f} s"

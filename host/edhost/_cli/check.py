@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edhost._cli.options import fleet_option, load, private_option
+from edhost._cli.terminal import show
 from edhost._fleet.describe import describe
 from edhost._fleet.secrets import load_secrets
 
@@ -18,4 +19,4 @@ def command(fleet_path: Path, private_paths: tuple[Path, ...]) -> None:
     It also validates secrets.yaml, if there is one.
     """
     fleet = load(fleet_path, private_paths)
-    click.echo(describe(fleet, load_secrets(fleet)))
+    show(describe(fleet, load_secrets(fleet)))

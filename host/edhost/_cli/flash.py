@@ -9,7 +9,8 @@ from edhost._air.update import flash_by_air
 from edhost._boards.flash import flash, flash_image
 from edhost._cli.air import air_options
 from edhost._cli.options import fleet_option, load, private_option
-from edhost._cli.outcomes import force_option, nodes_argument, port_option, say, show_outcomes
+from edhost._cli.outcomes import force_option, nodes_argument, port_option, show_outcomes
+from edhost._cli.terminal import say
 
 
 @click.command("flash")

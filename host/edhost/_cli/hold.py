@@ -7,7 +7,7 @@ import click
 from edhost._air.control import hold
 from edhost._cli.air import broker_option, node_argument, reaching
 from edhost._cli.options import fleet_option
-from edhost._cli.outcomes import say
+from edhost._cli.terminal import say, show
 from edhost._fleet.lengths import parse_amount
 from edhost._fleet.ticks import MAX_POWER
 
@@ -34,4 +34,4 @@ def command(
         raise click.BadParameter(cause, param_hint="--for")
     with reaching(fleet_path, node_id, urls) as access:
         words = hold(access, node_id, power, length_ms and length_ms // 1000, say)
-    click.echo(f"{node_id}: {words}")
+    show(f"{node_id}: {words}")

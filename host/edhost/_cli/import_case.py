@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edhost._cli.options import fleet_option, print_fleet
+from edhost._cli.terminal import say
 
 
 @click.command("import")
@@ -19,5 +20,5 @@ def command(fleet_path: Path, case: Path) -> None:
     from edhost._matpower.convert import import_case  # numpy would slow down `edhost --help`
 
     imported = import_case(case)
-    click.echo("\n".join(imported.notes), err=True)
+    say("\n".join(imported.notes))
     print_fleet(imported.text, fleet_path)

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edhost._cli.options import fleet_option, load, private_option
+from edhost._cli.terminal import say, show
 from edhost._errors import InputError
 from edhost._fleet.keys import Secrets, public_half
 from edhost._fleet.load import load_fleet
@@ -34,16 +35,15 @@ def owner(name: str, fleet_path: Path, keeps_broker: bool) -> None:
     secrets = become_owner(path, name)
     if keeps_broker:
         ensure_authority(name, secrets, path)
-    click.echo(f"{path} has {name}'s private keys. Keep a copy, and give it to nobody.", err=True)
-    click.echo(f"Put this under `owners`, and `owner: {name}` on each of your nodes:", err=True)
-    click.echo(public_half(read_secrets(path) or secrets).as_yaml())
+    say(f"{path} has {name}'s private keys. Keep a copy, and give it to nobody.")
+    say(f"Put this under `owners`, and `owner: {name}` on each of your nodes:")
+    show(public_half(read_secrets(path) or secrets).as_yaml())
     if secrets.shared:
-        click.echo(
+        say(
             "Next, once every owner is in the fleet file: its keeper sets up the broker again "
             "(`edhost broker-config`), each owner runs `edhost provision`, and then each runs "
             "`edhost keys retire`. Provision by cable or ssh: whoever has the shared key can read "
-            "an update that carries the new one over the air.",
-            err=True,
+            "an update that carries the new one over the air."
         )
 
 
@@ -52,9 +52,9 @@ def owner(name: str, fleet_path: Path, keeps_broker: bool) -> None:
 def rotate(fleet_path: Path) -> None:
     """Make a new key, and keep the old one so that links stay up."""
     secrets = rotate_key(load_fleet(fleet_path))
-    click.echo(f"{secrets.path} has a new key. The old one still works.")
+    show(f"{secrets.path} has a new key. The old one still works.")
     _show_entry(secrets)
-    click.echo("Next: `edhost provision` every node, then `edhost keys retire`.")
+    show("Next: `edhost provision` every node, then `edhost keys retire`.")
 
 
 @command.command()
@@ -64,13 +64,13 @@ def retire(fleet_path: Path) -> None:
     fleet = load_fleet(fleet_path)
     was_moving = stored_secrets(fleet).shared is not None
     secrets = retire_old_key(fleet)
-    click.echo(f"The old key is gone from {secrets.path}.")
+    show(f"The old key is gone from {secrets.path}.")
     listed = fleet.owners.get(secrets.owner)
     if listed and listed != public_half(secrets):
         _show_entry(secrets)
     if was_moving and secrets.ca_certificate:
-        click.echo("Run `edhost broker-config` and reload Mosquitto, to end the shared logins.")
-    click.echo("Next: `edhost provision` every node. Until then, nodes still accept the old key.")
+        show("Run `edhost broker-config` and reload Mosquitto, to end the shared logins.")
+    show("Next: `edhost provision` every node. Until then, nodes still accept the old key.")
 
 
 @command.command()
@@ -84,10 +84,10 @@ def logins(fleet_path: Path, private_paths: tuple[Path, ...], with_nodes: bool) 
     for account in accounts(fleet):
         if (account.used_by or with_nodes) and account.owner in (None, secrets.owner):
             login = login_for(fleet, secrets, account)
-            click.echo(f"{login.name}  {login.password}  for {account.used_by or account.name}")
+            show(f"{login.name}  {login.password}  for {account.used_by or account.name}")
 
 
 def _show_entry(secrets: Secrets) -> None:
     if secrets.owner:
-        click.echo("Replace your entry under `owners`, and send the fleet file to the others:")
-        click.echo(public_half(secrets).as_yaml())
+        show("Replace your entry under `owners`, and send the fleet file to the others:")
+        show(public_half(secrets).as_yaml())

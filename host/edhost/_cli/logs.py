@@ -8,7 +8,7 @@ import click
 from edhost._air.control import events
 from edhost._cli.air import broker_option, node_argument, reaching
 from edhost._cli.options import fleet_option
-from edhost._cli.outcomes import say
+from edhost._cli.terminal import say, show
 from edhost._words import printable
 
 
@@ -21,4 +21,4 @@ def command(node_id: str, once: bool, fleet_path: Path, urls: tuple[str, ...]) -
     """Show a node's recent events, and follow new ones until Ctrl-C."""
     with reaching(fleet_path, node_id, urls) as access, suppress(KeyboardInterrupt):
         for line in events(access, node_id, follow=not once, say=say):
-            click.echo(printable(line))
+            show(printable(line))

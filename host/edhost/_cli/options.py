@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
+from edhost._cli.terminal import say, show
 from edhost._fleet.load import load_fleet, with_private
 from edhost._fleet.model import Fleet
 
@@ -43,9 +44,9 @@ def names_a_fleet() -> bool:
 
 def print_fleet(text: str, fleet_path: Path) -> None:
     """For the commands that make a fleet, and never overwrite one."""
-    click.echo(text, nl=False)
+    show(text.removesuffix("\n"))
     if names_a_fleet():
-        click.echo(f"note: {fleet_path} was not written; to keep the fleet, redirect it", err=True)
+        say(f"note: {fleet_path} was not written; to keep the fleet, redirect it")
 
 
 def load(fleet_path: Path, private_paths: Iterable[Path]) -> Fleet:

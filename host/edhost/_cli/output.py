@@ -2,8 +2,7 @@
 
 import json
 
-import click
-
+from edhost._cli.terminal import say, show
 from edhost._result import Result, facts, headline
 from edhost._words import printable, rounded
 
@@ -11,9 +10,9 @@ _MOST_ROWS = 60
 
 
 def show_result(result: Result, as_json: bool) -> None:
-    click.echo(json.dumps(result.as_dict(), indent=2) if as_json else _describe(result))
+    show(json.dumps(result.as_dict(), indent=2) if as_json else _describe(result))
     if not result.ok:
-        click.echo(printable(f"error: {headline(result)}"), err=True)
+        say(printable(f"error: {headline(result)}"))
 
 
 def _describe(result: Result) -> str:

@@ -6,6 +6,7 @@ from dataclasses import asdict
 import click
 
 from edhost._cli.options import json_option
+from edhost._cli.terminal import show
 from edhost._probe import USUAL_UNITS, fleet_lines, probe
 from edhost._words import printable
 
@@ -33,15 +34,15 @@ def command(address: str, unit_ids: tuple[int, ...], unit: str, as_json: bool) -
     """Say what a SunSpec device offers, as lines for the fleet file. Writes nothing to it."""
     units = probe(address, unit_ids, unit)
     if as_json:
-        click.echo(json.dumps([asdict(each) for each in units], indent=2))
+        show(json.dumps([asdict(each) for each in units], indent=2))
         return
     # All but the nodes are comments, so that the whole of it can go into a file.
     for each in units:
-        click.echo(printable(f"# Unit {each.unit_id}: {each.maker} {each.product}".strip()))
-        click.echo(f"#   Models: {', '.join(map(str, each.models))}")
+        show(printable(f"# Unit {each.unit_id}: {each.maker} {each.product}".strip()))
+        show(f"#   Models: {', '.join(map(str, each.models))}")
         for name, value in each.readings.items():
             said = f"{value:g} %" if name == "charge" else f"{value:,.0f} W into the site"
-            click.echo(f"#   {name.title()} now: {said}")
+            show(f"#   {name.title()} now: {said}")
         for note in each.notes:
-            click.echo(f"#   {note}")
-    click.echo("\n".join(fleet_lines(units)) or "# It has no power that edhost can read.")
+            show(printable(f"#   {note}"))
+    show("\n".join(fleet_lines(units)) or "# It has no power that edhost can read.")

@@ -7,6 +7,7 @@ import click
 from edhost._air.control import release
 from edhost._cli.air import broker_option, node_argument, reaching
 from edhost._cli.options import fleet_option
+from edhost._cli.terminal import show
 
 
 @click.command("release")
@@ -16,4 +17,4 @@ from edhost._cli.options import fleet_option
 def command(node_id: str, fleet_path: Path, urls: tuple[str, ...]) -> None:
     """End a hold, and give the node back to the dispatch."""
     with reaching(fleet_path, node_id, urls) as access:
-        click.echo(f"{node_id}: {release(access, node_id)}")
+        show(f"{node_id}: {release(access, node_id)}")

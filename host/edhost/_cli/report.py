@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from edhost._cli.options import FILE, fleet_option, load, names_a_fleet, private_option
+from edhost._cli.terminal import show
 from edhost._outputs import check_outputs
 from edhost._watch.lines import is_compressed
 from edhost._watch.recording import read_recording
@@ -34,4 +35,4 @@ def command(
     out = out or plain_path.with_suffix(".html")
     check_outputs([out, *filter(None, [csv_path])], [recording_path, fleet_path, *private_paths])
     write_report(out, recording, load(fleet_path, private_paths) if wants_fleet else None, csv_path)
-    click.echo(out)
+    show(str(out))

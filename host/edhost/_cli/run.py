@@ -7,8 +7,8 @@ from pathlib import Path
 import click
 
 from edhost._cli.options import FILE, fleet_option, json_option, load, private_option
-from edhost._cli.outcomes import say
 from edhost._cli.output import show_result
+from edhost._cli.terminal import say, show
 from edhost._fleet.model import METHODS, Broker
 from edhost._fleet.secrets import FILE_NAME
 from edhost._run.follow import Sources
@@ -80,7 +80,7 @@ def command(
         from edhost._run.plant import LivePlant
         from edhost._scenario.load import load_scenario
 
-        plant = LivePlant(load_scenario(plant_path, fleet), say if as_json or once else click.echo)
+        plant = LivePlant(load_scenario(plant_path, fleet), say if as_json or once else show)
     with local_run(
         fleet,
         brokers=[Broker.parse(url) for url in urls],
@@ -93,10 +93,10 @@ def command(
         if not once:
             for result in run.each(None if plant else sources):
                 if as_json:
-                    click.echo(json.dumps(result.as_dict()))
+                    show(json.dumps(result.as_dict()))
                 elif not plant:
                     show_result(result, as_json=False)
-                    click.echo()
+                    show()
             return
         result = run.once(timeout_s)
     show_result(result, as_json)

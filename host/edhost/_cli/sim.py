@@ -7,6 +7,7 @@ import click
 
 from edhost._cli.options import FILE, fleet_option, json_option, load, private_option
 from edhost._cli.output import show_result
+from edhost._cli.terminal import say, show
 from edhost._fleet.describe import caveats
 from edhost._fleet.lengths import parse_amount
 from edhost._fleet.model import METHODS, Fleet
@@ -109,7 +110,7 @@ def command(
         if report_path:
             _write_report(report_path, run.fleet, result, [], run.timeline)
         if not as_json:
-            click.echo(summarise(run), nl=False)
+            show(summarise(run).removesuffix("\n"))
     else:
         from edhost._trace import write_trace
 
@@ -119,11 +120,11 @@ def command(
         if csv_path and result.trace:
             write_trace(csv_path, result.trace, fleet.unit)
         if delay_ms and history:
-            click.echo(f"note: the dispatch took {history[-1].time_ms / 1000:g} s", err=True)
+            say(f"note: the dispatch took {history[-1].time_ms / 1000:g} s")
         if report_path:
             _write_report(report_path, fleet, result, history, None)
         for caveat in caveats(fleet):
-            click.echo(f"note: {caveat}", err=True)
+            say(f"note: {caveat}")
     show_result(result, as_json)
     raise SystemExit(0 if result.ok else 1)
 

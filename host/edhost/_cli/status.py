@@ -1,12 +1,12 @@
 """`edhost status`."""
 
 import json
-from functools import partial
 from pathlib import Path
 
 import click
 
 from edhost._cli.options import fleet_option, json_option
+from edhost._cli.terminal import say, show
 from edhost._fleet.load import load_fleet
 from edhost._watch.watcher import Watcher
 
@@ -32,10 +32,10 @@ broker_option = click.option(
 @json_option
 def command(fleet_path: Path, urls: tuple[str, ...], wait_s: float | None, as_json: bool) -> None:
     """Show a running fleet once. Exits with 0 if it is healthy and balanced."""
-    watcher = Watcher(load_fleet(fleet_path), urls, partial(click.echo, err=True))
+    watcher = Watcher(load_fleet(fleet_path), urls, say)
     condition = watcher.status(wait_s)
     if as_json:
-        click.echo(json.dumps(condition.as_dict(), indent=2))
+        show(json.dumps(condition.as_dict(), indent=2))
     else:
         from edhost._watch.display import print_report
 

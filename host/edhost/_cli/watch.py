@@ -3,13 +3,13 @@
 import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, suppress
-from functools import partial
 from pathlib import Path
 
 import click
 
 from edhost._cli.options import fleet_option
 from edhost._cli.status import broker_option
+from edhost._cli.terminal import say, show
 from edhost._fleet.load import load_fleet
 from edhost._watch.condition import Condition
 from edhost._watch.watcher import Watcher
@@ -50,10 +50,10 @@ def command(
         raise click.UsageError(
             "--remove-home-assistant goes without --record, --web and --home-assistant"
         )
-    watcher = Watcher(load_fleet(fleet_path), urls, partial(click.echo, err=True))
+    watcher = Watcher(load_fleet(fleet_path), urls, say)
     if remove_home_assistant:
         removed = watcher.remove_from_home_assistant()
-        click.echo(f"Removed {counted(removed, 'Home Assistant config')}")
+        show(f"Removed {counted(removed, 'Home Assistant config')}")
         return
     if home_assistant:
         watcher.add_to_home_assistant()
