@@ -67,7 +67,7 @@ class Worth:
         self._choices.append(choices + [intake, charge])
 
     def forwards(self, level: int) -> "tuple[list[int], list[int]]":
-        """The best power and the price that it meets, for each slot, starting from `level`."""
+        """For each slot from `level` on, the best power, and the price that it pays or saves."""
         powers, prices = [], []
         while self._choices:
             choices = self._choices.pop()
@@ -76,11 +76,13 @@ class Worth:
             price = choices[3] if choices else 0
             for at in range(0, len(choices), 4):
                 start, amount, rise, offered = choices[at : at + 4]
-                used = clip(reach - start, 0, amount)
-                if used or reach > start:
-                    power += rise * used // amount if amount else rise
-                    level -= used
+                if reach > start or power < 0:
                     price = offered
+                used = clip(reach - start, 0, amount)
+                power += rise * used // amount if amount else rise * (reach > start)
+                level -= used
+                if used < amount:
+                    break
             level = clip(level, 0, self._size)
             powers.append(power)
             prices.append(price)

@@ -22,6 +22,13 @@ def test_a_battery_buys_in_the_cheapest_hours_for_the_dearest():
     assert problems(site) == {}
 
 
+def test_the_plan_shows_the_price_that_a_battery_pays_or_saves():
+    site = start(GRID.replace("import: 30", "import: 5"), HOUSE, BATTERY, DIESEL)
+    _, _, powers, prices = site.nodes["battery"].outlook
+    assert (powers[3], prices[3]) == (pytest.approx(-2e6, abs=100), 100_000_000)
+    assert (powers[18], prices[18]) == (pytest.approx(3e6, abs=100), 400_000_000)
+
+
 def test_wear_stops_a_trade_that_would_not_pay():
     site = start(GRID, HOUSE, BATTERY.replace("capacity", "wear: 0.31, capacity"))
     assert not any(site.planned("battery"))
