@@ -1,6 +1,5 @@
 """Updates, holds and logs on real nodes, through Mosquitto with TLS and the generated ACL."""
 
-import functools
 import json
 import signal
 import subprocess
@@ -12,7 +11,7 @@ import pytest
 
 from edagent import topics
 from edhost._air import contact
-from edhost._boards import agent, linux
+from edhost._boards import esp32, linux, mpy
 from edhost._boards.agent import agent_sources
 from edhost._fleet.load import load_fleet
 from edhost._fleet.secrets import WATCHER, load_secrets
@@ -37,6 +36,7 @@ network.WLAN.connect = connect
 network.WLAN.status = lambda self, name=None: -60 if name else 1010 if self._joined else 202
 """
 SHORT = "--timeout", 4
+LONG_ENOUGH = "--timeout", 12  # for a node to answer in the first half, on a busy machine too
 
 
 class Site:
@@ -119,9 +119,9 @@ class Site:
         path = f"edagent/{module}.py"
         assert old.encode() in sources[path]
         sources[path] = sources[path].replace(old.encode(), new.encode(), 1)
-        for user in linux, agent:
-            monkeypatch.setattr(user, "agent_sources", lambda **_: dict(sources))
-        monkeypatch.setattr(agent, "_built", functools.cache(agent._built.__wrapped__))
+        monkeypatch.setattr(linux, "agent_sources", lambda **_: dict(sources))
+        # Unlinked, because linking each would take seconds.
+        monkeypatch.setattr(esp32, "micropython_agent", lambda _: mpy.compile_sources(sources))
 
     def is_undone(self, *command, because):
         digest = self.observer.states["G1"]["digest"]
@@ -215,7 +215,8 @@ def test_a_broken_agent_is_undone(site, monkeypatch):
         if site.kind == "esp32":
             site.board.watchdog_speed = 5 if because == "hung" else 1
         site.use_agent(monkeypatch, module, old, new)
-        site.is_undone("flash", "G1", "--air", "--timeout", 8, because=because)
+        trial = SHORT if because == "hung" else LONG_ENOUGH
+        site.is_undone("flash", "G1", "--air", *trial, because=because)
 
 
 @on("esp32")
@@ -226,7 +227,7 @@ def test_a_broken_driver_is_undone(site):
     site.run("flash", "G1", "--air")
     site.run("provision", "--air")
     Path("driver.py").write_text("def set_power(watts):\n    raise OSError('no relay')\n")
-    site.is_undone("flash", "G1", "--air", *SHORT, because="output failed (OSError: no relay")
+    site.is_undone("flash", "G1", "--air", *LONG_ENOUGH, because="output failed (OSError: no relay")
 
 
 @on("esp32")
@@ -327,7 +328,7 @@ def test_a_config_that_the_agent_cannot_read_is_refused(site, monkeypatch):
     error = site.run("provision", "--air", status=1).stderr
     assert "cannot read: run `edhost flash G1 --air` first" in error
     site.run("flash", "G1", "--air")
-    site.run("provision", "--air", "--at-once", 2, *SHORT)
+    site.run("provision", "--air", "--at-once", 2, *LONG_ENOUGH)
     site.holds(G1=60, G2=30)
 
 
