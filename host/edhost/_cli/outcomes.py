@@ -10,7 +10,10 @@ from edhost._cli.terminal import say, show
 nodes_argument = click.argument("ids", metavar="[NODE]...", nargs=-1)
 port_option = click.option("--port", metavar="P", help="The serial port of one node's board.")
 force_option = click.option(
-    "--force", is_flag=True, help="Take a board that is another node, or replace a node's board."
+    "--force",
+    is_flag=True,
+    help="Take a board that is another node, or replace a node's board. With --air, keep an update "
+    "once the node answers.",
 )
 
 
