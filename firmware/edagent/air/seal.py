@@ -24,19 +24,20 @@ _PAD_BYTES = 64
 
 
 def seal(key: bytes, topic: str, nonce: bytes, fields: "list[Any]", data: bytes = b"") -> bytes:
-    line = json.dumps(fields).encode()
-    plain = line + b" " * (-(len(line) + 1) % _PAD_BYTES) + b"\n" + data
-    body = _VERSION + nonce + _cipher(key, topic, nonce, plain)
+    # One name for every stage, so that a board holds few copies at a time.
+    body = json.dumps(fields).encode()
+    body += b" " * (-(len(body) + 1) % _PAD_BYTES) + b"\n" + data
+    body = _VERSION + nonce + _cipher(key, topic, nonce, body)
     return body + tag(key, topic, body)
 
 
 def unseal(key: bytes, topic: str, message: bytes) -> "tuple[list[Any], bytes]":
     """Whatever is wrong with the message, the only error raised is ValueError."""
-    body = message[:-TAG_BYTES]
-    whole = HEAD_BYTES + TAG_BYTES < len(message) <= LONGEST_BYTES and body[:1] == _VERSION
-    if not (whole and same(tag(key, topic, body), message[-TAG_BYTES:])):
+    whole = HEAD_BYTES + TAG_BYTES < len(message) <= LONGEST_BYTES and message[:1] == _VERSION
+    if not (whole and same(tag(key, topic, message[:-TAG_BYTES]), message[-TAG_BYTES:])):
         raise ValueError
-    line, data = _cipher(key, topic, body[1:HEAD_BYTES], body[HEAD_BYTES:]).split(b"\n", 1)
+    text = memoryview(message)[HEAD_BYTES:-TAG_BYTES]
+    line, data = bytes(_cipher(key, topic, message[1:HEAD_BYTES], text)).split(b"\n", 1)
     try:
         fields = json.loads(line)
     except RuntimeError:  # nested too deeply
@@ -46,11 +47,11 @@ def unseal(key: bytes, topic: str, message: bytes) -> "tuple[list[Any], bytes]":
     return fields, data
 
 
-def _cipher(key: bytes, topic: str, nonce: bytes, text: bytes) -> bytes:
+def _cipher(key: bytes, topic: str, nonce: bytes, text: "bytes | memoryview") -> bytearray:
     key = hmac(key, b"stream " + topic.encode())
     result, block = bytearray(text), b""
     for start in range(0, len(text), 32):
         block = hmac(key, block + nonce + bytes((start // 32 + 1,)))
         for index in range(min(32, len(text) - start)):
             result[start + index] ^= block[index]
-    return bytes(result)
+    return result

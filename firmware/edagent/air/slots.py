@@ -83,20 +83,24 @@ def _is_file(path: str) -> bool:
     return records.exists(path) and not os.stat(path)[0] & _DIRECTORY
 
 
-def _entries(directory: str) -> "list[tuple[str, bool]]":
-    """Each name, and whether it is a directory. On a board, every `stat` takes milliseconds."""
+def _entries(directory: str) -> "list[str]":
+    """A directory's name ends in a slash. On a board, every `stat` takes milliseconds."""
     if hasattr(os, "ilistdir"):
-        return sorted([(entry[0], entry[1] == _DIRECTORY) for entry in os.ilistdir(directory)])
-    return sorted([(name, not _is_file(directory + "/" + name)) for name in os.listdir(directory)])
+        names = [entry[0] + "/" * (entry[1] == _DIRECTORY) for entry in os.ilistdir(directory)]
+    else:
+        names = [x + "/" * (not _is_file(directory + "/" + x)) for x in os.listdir(directory)]
+    names.sort()
+    return names
 
 
 def _walk(directory: str) -> "Iterator[str]":
-    for name, is_directory in _entries(directory):
-        if not is_directory:
+    """The paths of its files, in the order of `sorted`, which the owner hashes them in too."""
+    for name in _entries(directory):
+        if name[-1] != "/":
             yield name
-        elif name != "__pycache__":
-            for below in _walk(directory + "/" + name):
-                yield name + "/" + below
+        elif name != "__pycache__/":
+            for below in _walk(directory + "/" + name[:-1]):
+                yield name + below
 
 
 def _list(slot: str, start: int, room: int) -> "list[tuple[str, int, str]]":
@@ -182,6 +186,6 @@ def _remove(path: str) -> None:
     if _is_file(path):
         os.remove(path)
     elif records.exists(path):
-        for name, is_directory in _entries(path):
-            (_remove if is_directory else os.remove)(path + "/" + name)
+        for name in _entries(path):
+            (_remove if name[-1] == "/" else os.remove)(path + "/" + name.rstrip("/"))
         os.rmdir(path)

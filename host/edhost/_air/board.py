@@ -114,7 +114,7 @@ class AirBoard:
 
     def _commit(self, change: Change, trial_s: int) -> None:
         """The node answers nothing more until it has restarted."""
-        names = sorted(change.hashes, key=lambda name: name.split("/"))
+        names = sorted(change.hashes)
         listing = "".join(f"{change.hashes[name]} {name}\n" for name in names)
         with suppress(RestartError, SilenceError):  # it may have left before its answer did
             if not self._ask("commit", sha256(listing.encode()), trial_s):

@@ -22,6 +22,7 @@ OLD = {
     "config.json": config_file(),
     "agent/kept.py": random.Random(1).randbytes(70_000),
     "agent/empty.py": b"",
+    "agent.py": b"sorts before its namesake",
     "agent/changed.py": b"old",
 }
 NEW = OLD | {
