@@ -7,7 +7,7 @@ to deliver add up to the load that none of them measures.
 Learned values are in millionths.
 """
 
-from edagent.core.curve import POWER_TICKS, clip
+from edagent.core.curve import POWER_TICKS
 from edagent.device.shape import VALUE_TICKS
 
 TYPE_CHECKING = False
@@ -156,8 +156,10 @@ class Forecast:
         if name in device.live:
             return device.live[name] // _PER_TICK
         if name == "available" and device.rated and delivered is not None:
-            # Solar that is held back says only that there was at least so much sun.
-            is_held_back = device.command < min(device.rated.maximum, delivered * 17 // 16 + 1)
-            usual = self.habits[name].means[self._hour] if is_held_back else 0
-            return clip(usual or 0, delivered, device.rated.maximum)
+            most = device.rated.maximum
+            if device.command >= min(most, delivered * 17 // 16 + 1):
+                return delivered
+            # It is held back, so there is more sun than it shows. Too high a guess makes the stores
+            # leave room, and is then corrected. Too low a guess would never be.
+            return min(max(self.habits[name].means[self._hour] or 0, 2 * delivered), most)
         return None

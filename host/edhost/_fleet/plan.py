@@ -3,7 +3,7 @@
 Those prices come from the public nodes alone, so that every owner compiles the same configs.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,6 +112,21 @@ def plan_part(fleet: Fleet, node: Node) -> dict[str, Any] | None:
         start = round(kind.switch.start_cost * PRICE_TICKS * POWER_TICKS)
         part = {"kind": "engine", "start": start}
     return part | (vars(fleet.plan) if fleet.plan else {})
+
+
+def describe_plan(fleet: Fleet) -> Iterator[str]:
+    """For `check`."""
+    nodes = fleet.nodes.values()
+    is_whole = not any(node.private for node in nodes)
+    if plan := fleet.plan:
+        yield f"Plan: {plan.slots} slots of {plan.slot_s // 60} min, in {fleet.timezone} time."
+        if is_whole and not any(isinstance(node.kind, Battery | Task) for node in nodes):
+            yield "Warning: with no battery and no task there is nothing to plan."
+    for node in nodes:
+        if isinstance(node.kind, Battery) and node.kind.price_empty is None:
+            price = f"{node.kind.own_use[0]:.4g}"
+            yield f"With no plan, a battery with no prices charges below {price} and gives above."
+            break
 
 
 def _stated(node: Node, name: str, fallback: float) -> list[float]:

@@ -4,6 +4,9 @@ import json
 
 import pytest
 
+from edhost._fleet.load import parse_fleet
+from edhost._scenario.load import load_scenario
+from edhost._scenario.play import play
 from tests.firmware.plan.fleets import BATTERY, CAR, GRID, HOME, HOUSE, live, problems, start
 from tests.rigs.planning import HOUR_S
 
@@ -66,6 +69,23 @@ def test_the_meters_together_learn_the_load_that_none_of_them_sees():
             given = site.power("battery")
             site.skip(1, {"battery": given, "grid": round(evenings(hour)["load"] - given, 6)})
     assert site.planned("battery")[16:20] == pytest.approx([0.5, 5, 5, 0.5], abs=0.1)
+
+
+def test_a_battery_comes_to_leave_room_for_sun_that_was_only_ever_curtailed(tmp_path):
+    rows = [f"{hour}h,2,{8 * (10 <= hour % 24 < 15)}" for hour in range(72)]
+    (tmp_path / "days.csv").write_text("\n".join(["time,plant.load,roof.available", *rows]))
+    nodes = [
+        GRID.replace("import", "meter: {topic: grid}, import").replace(
+            '"05:00": 0.25', '"09:00": 0.25'
+        ),
+        "roof: {kind: solar, max: 9, meter: {topic: roof}}",
+        BATTERY.replace("{topic: soc}", "0, meter: {topic: battery}"),
+    ]
+    fleet = parse_fleet("\n  ".join(["plan: {}\nnodes:", *nodes]))
+    run = play(load_scenario({"profile": str(tmp_path / "days.csv")}, fleet))
+    before_the_sun = [run.spans[24 * day + 10].charges["battery"] for day in range(3)]
+    assert before_the_sun[0] > 75
+    assert before_the_sun[2] < 40
 
 
 def test_a_schedule_is_not_learned_and_so_wears_no_flash():

@@ -6,6 +6,7 @@ import edhost
 from edhost._errors import InputError
 from edhost._fleet.configs import compile_configs, config_digests
 from edhost._fleet.load import parse_fleet, with_private
+from edhost._fleet.plan import describe_plan
 from edhost._fleet.secrets import throwaway
 
 GRID = "  grid: {kind: grid, buy: 0.30, sell: 0.08, import: 15, export: 10}\n"
@@ -77,6 +78,13 @@ def test_a_bad_task_is_named(settings, words):
 def test_a_tasks_window(times, from_s, hours):
     task = fleet(f"  car: {{kind: task, max: 11, energy: 5{times}}}").kind("car")
     assert (task.from_s, task.span_s) == (from_s, hours * 3600)
+
+
+def test_check_tells_of_the_plan_and_of_the_price_of_serving_the_site():
+    assert "nothing to plan" in list(describe_plan(fleet(top="plan: {}")))[-1]
+    plan, price = describe_plan(fleet(BATTERY % ("b", 50), "plan: {slot: 30min}"))
+    assert "48 slots of 30 min" in plan
+    assert "below 0.1075" in price
 
 
 def test_one_price_of_a_battery_needs_the_other():
