@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from edhost._fleet import topology
 from edhost._fleet.model import Fleet
 from edhost._fleet.owners import exposures
+from edhost._fleet.plan import describe_plan
 from edhost._fleet.secrets import Secrets, is_exposed
 from edhost._words import counted, named
 
 
 def describe(fleet: Fleet, secrets: Secrets | None = None) -> str:
-    summary = *_summary(fleet), *_site(fleet), *_secrets(fleet, secrets)
+    summary = *_summary(fleet), *_site(fleet), *describe_plan(fleet), *_secrets(fleet, secrets)
     sections = summary, _links(fleet), _weak_points(fleet)
     return "\n\n".join("\n".join(section) for section in sections)
 
