@@ -39,14 +39,14 @@ class Pace:
         if (charges_ms := self._charges_wait_ms()) <= 0:
             self.read_charges()
             return
-        is_idle = self._is_idle()
+        is_idle = may_skip and self._is_idle()
         if is_idle and not self._has_reread and self._will_overrun():
             self.read_charges()
             self._has_reread = True
             return
         outdated = self._follow_dispatches() if is_idle else []
         period_ms = self._dispatched_ms + self._period_ms - start_ms if outdated else math.inf
-        if not (is_idle and may_skip):
+        if not is_idle:
             world.run(min(most_ms, self._slice_ms))
         elif period_ms <= 0:
             opener = min(outdated, key=lambda station: station.agent.context.is_leaf)

@@ -160,6 +160,16 @@ class Plant:
         """When a machine next moves or a meter next reports."""
         return self._events[0][0] if self._events else math.inf
 
+    def limits(self, node: str) -> tuple[float, float]:
+        """What a machine can do at this moment."""
+        machine, charge = self._units[node].machine, self.charges.get(node)
+        if machine.state == "failed":
+            return 0.0, 0.0
+        low, high = machine.minimum, machine.maximum
+        if charge is None:
+            return low, high
+        return max(low, 0.0) if charge >= 100 else low, min(high, 0.0) if charge <= 0 else high
+
     def charge_rate(self, node: str) -> float:
         """How fast a battery's charge rises, in per cent for each millisecond."""
         machine, power = self._units[node].machine, self.powers.get(node, 0.0)
@@ -218,29 +228,19 @@ class Plant:
             unit.moving = end + (start - end) * math.exp(-1 / _STEPS_PER_LAG)
             self._at(self.now_ms + max(1, machine.lag_ms // _STEPS_PER_LAG), self._step, unit)
 
-    def _limits(self, node: str, machine: Machine) -> tuple[float, float]:
-        if machine.state == "failed":
-            return 0.0, 0.0
-        low, high, charge = machine.minimum, machine.maximum, self.charges.get(node)
-        if charge is None:
-            return low, high
-        return max(low, 0.0) if charge >= 100 else low, min(high, 0.0) if charge <= 0 else high
-
     def _solve(self) -> None:
         if self._is_solved:
             return
         self._is_solved, self._changed_ms = True, self.now_ms
         units = self._units
         self.powers = powers = {
-            node: _clip(unit.moving, *self._limits(node, unit.machine))
-            for node, unit in units.items()
+            node: _clip(unit.moving, *self.limits(node)) for node, unit in units.items()
         }
         self.former = former = next(filter(self._is_connected, self.formers), None)
         self.unmet = self.load - math.fsum(powers.values())
         if former:
             machine, wanted = units[former].machine, powers[former] + self.unmet
-            limits = self._limits(former, machine)
-            powers[former] = wanted if machine.is_grid else _clip(wanted, *limits)
+            powers[former] = wanted if machine.is_grid else _clip(wanted, *self.limits(former))
             self.unmet = wanted - powers[former]
         for node, unit in units.items():
             meter = unit.machine.meter

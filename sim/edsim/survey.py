@@ -239,7 +239,7 @@ def site_offers(world: World, nodes: list[str]) -> dict[str, Offer]:
         if machine.state != "working":
             offer = Offer(plant.powers[node])
         offer = offer.side(plant.powers[node])
-        offers[node] = offer.within(machine.minimum, machine.maximum)
+        offers[node] = offer.within(*plant.limits(node))
     others = math.fsum(power for node, power in plant.powers.items() if node not in offers)
     return offers | {"": Offer(others - plant.load if plant.formers else 0.0)}
 
