@@ -203,7 +203,10 @@ class _SiteGoal(_Goal):
 
     def audit(self, group: Group, is_still: bool) -> Group:
         plant, optimum = self._world.plant, self._solve(site_offers(self._world, self._nodes))
-        error = max(abs(plant.powers[node] - optimum.dispatch[node]) for node in self._nodes)
+        # With no bus, machines are ideal and the setpoints are all that there is to judge.
+        held = {station.id: station.agent.setpoint / POWER_TICKS for station in self._stations}
+        powers = plant.powers if plant.formers else held
+        error = max(abs(powers[node] - optimum.dispatch[node]) for node in self._nodes)
         allowed = TOLERANCE + _SITE_TOLERANCE * max(map(abs, plant.powers.values()))
         group = replace(group, max_error=error)
         if group.status != "failed" and error > allowed and not is_still:
@@ -239,7 +242,7 @@ def site_offers(world: World, nodes: list[str]) -> dict[str, Offer]:
         if machine.state != "working":
             offer = Offer(plant.powers[node])
         offer = offer.side(plant.powers[node])
-        offers[node] = offer.within(*plant.limits(node))
+        offers[node] = offer.within(*plant.limits(node)) if plant.formers else offer
     others = math.fsum(power for node, power in plant.powers.items() if node not in offers)
     return offers | {"": Offer(others - plant.load if plant.formers else 0.0)}
 
