@@ -48,6 +48,7 @@ _CASES: dict[str, tuple[str, Callable[[], str]]] = {
         lambda: _HEADINGS + ",x" * 90 + f"\n0:00,1{',12' * 90}" * 110_001,
     ),
     "profile: lines": ("day.csv", lambda: _HEADINGS + "\n" * 30_000_000),
+    "case: rows": ("case.m", lambda: "mpc.bus = [\n" + f"{' 1.5' * 13};\n" * 500_000 + "];"),
     "case: matrix": ("case.m", lambda: "mpc.bus = [1];" + "mpc.bus = [mpc.bus; mpc.bus];" * 40),
 }
 

@@ -11,6 +11,7 @@ Array = NDArray[Any]
 """Of floats, or of the booleans that a comparison gives."""
 
 MAX_CELLS = 4_000_000  # the branches of the largest published case have 2,200,000
+TOO_LARGE = f"a matrix would pass the limit of {MAX_CELLS:,} numbers"
 
 _OPERATORS = {
     **{"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power},
@@ -33,7 +34,7 @@ def scalar(number: float) -> Array:
 
 def check_size(cells: float) -> None:
     if not cells <= MAX_CELLS:  # NaN fails this too
-        raise Unreadable(f"a matrix would pass the limit of {MAX_CELLS:,} numbers")
+        raise Unreadable(TOO_LARGE)
 
 
 def apply(operator: str, left: Array, right: Array) -> Array:

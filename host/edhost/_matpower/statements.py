@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from edhost._fleet.values import Source
+from edhost._matpower.arrays import MAX_CELLS, TOO_LARGE
 
 CONTINUED = "\v"
 """Stands for `...` and its line break: a space to the grammar, a line to whoever counts them."""
@@ -17,7 +18,7 @@ _TOKEN = re.compile(
     | (?P<open>       [(\[{] )
     | (?P<close>      [)\]}] )
     | (?P<separator>  [;,\n] )
-    | (?P<other>      [^%\#.'"()\[\]{};,\n]+ | . )
+    | (?P<other>      [^%\#.'"()\[\]{};,\n]+ (?: \.[0-9] [^%\#.'"()\[\]{};,\n]* )* | . )
     """,
     re.VERBOSE,
 )
@@ -32,6 +33,7 @@ class Statement(NamedTuple):
 
 def statements(text: str, source: Source) -> Iterator[Statement]:
     line = first_line = 1
+    words = 0
     parts: list[str] = []
     brackets: list[tuple[str, int]] = []
     for token in _TOKEN.finditer(_without_block_comments(text.replace(CONTINUED, " ")) + "\n"):
@@ -40,12 +42,14 @@ def statements(text: str, source: Source) -> Iterator[Statement]:
             brackets.append((part, line))
         elif kind == "close" and (not brackets or _PARTNERS[brackets.pop()[0]] != part):
             raise source.error(line, f"this {part} closes nothing; is it a MATPOWER case?")
+        elif kind == "other" and (words := words + len(part.split())) > MAX_CELLS:
+            raise source.error(line, TOO_LARGE)  # long before the rows would be parsed
 
         if kind == "separator" and not brackets:
             if statement := "".join(parts).strip():
                 yield Statement(first_line, statement)
             parts.clear()
-            first_line = line + (part == "\n")
+            first_line, words = line + (part == "\n"), 0
         elif kind != "comment":
             parts.append(CONTINUED if kind == "continued" else "''" if kind == "string" else part)
         line += part.endswith("\n")

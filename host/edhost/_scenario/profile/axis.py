@@ -164,8 +164,7 @@ def _lengths_ms(starts_ms: list[int], stated_ms: list[int | None]) -> list[int]:
         min(own_ms, gap_ms) if own_ms else step_ms if gap_ms > longest_ms else gap_ms
         for gap_ms, own_ms in zip(gaps_ms, stated_ms, strict=False)
     ]
-    last_ms = step_ms if gaps_ms[-1] > _FAR * step_ms else gaps_ms[-1]
-    return [*lengths_ms, stated_ms[-1] or last_ms]
+    return [*lengths_ms, stated_ms[-1] or gaps_ms[-1]]
 
 
 def _name_gaps(dates: Dates, axis: Axis) -> None:

@@ -4,7 +4,7 @@ import re
 from calendar import isleap
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from edhost._fleet.lengths import LONGEST_MS, parse_amount
 from edhost._scenario.profile.numbers import read_number
@@ -44,7 +44,7 @@ class Dates:
         return list(map(local_ms, self.stamps))
 
     def in_year(self, year: int) -> "Dates":
-        """The same days, from this year on. A 29 February that the new year lacks is left out."""
+        """The same days, from this year on. 29 February is left out, or is the 28th again."""
         first = self.stamps[0].year
         moved = [
             (row, _in_year(stamp, year + stamp.year - first))
@@ -53,6 +53,7 @@ class Dates:
         ]
         if not moved:
             raise self.cell(0).error(f"is a day that {year} does not have")
+        moved = _with_leap_days(moved)
         return replace(self, rows=[row for row, _ in moved], stamps=[stamp for _, stamp in moved])
 
     def around(self, day: date) -> "Dates":
@@ -69,6 +70,17 @@ class Dates:
             if 0 <= local_ms(stamp) - since_ms < 369 * DAY_MS
         ]
         return replace(self, rows=[row for row, _ in kept], stamps=[stamp for _, stamp in kept])
+
+
+def _with_leap_days(moved: list[tuple[int, Stamp]]) -> list[tuple[int, Stamp]]:
+    days = [list(day) for _, day in groupby(moved, lambda row: (row[1].month, row[1].day))]
+    filled = days[0][:]
+    for before, day in pairwise(days):
+        last, first = before[-1][1], day[0][1]
+        if isleap(last.year) and (last.month, last.day, first.month, first.day) == (2, 28, 3, 1):
+            filled += [(row, stamp._replace(day=29, end=None)) for row, stamp in before]
+        filled += day
+    return filled
 
 
 def local_ms(stamp: Stamp) -> int:

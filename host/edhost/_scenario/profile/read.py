@@ -44,7 +44,7 @@ def read_profile(value: Value, folder: Path, fleet: Fleet) -> Profile:
     givers: dict[Setting, Table] = {}
     for table in tables:
         for part in table.parts:
-            if givers.setdefault(part.setting, table) is not table:
+            if givers.setdefault(part.setting, table).request is not table.request:
                 cause = f"{part.setting} is given by {givers[part.setting].request.path} already"
                 raise table.request.place.error(cause)
 
@@ -159,12 +159,12 @@ def _targets(fleet: Fleet, known: Known, settings: Iterable[Setting]) -> dict[Se
             if quantity is PRICE
         ]
         dearest = _DEAREST * (1000 if fleet.unit == "MW" else 1)
-        counts_cents = max(prices, default=0) > dearest
+        price = max(prices, default=0)
         reach = rating or supply
         if known[setting] is PRICE:
-            reach = max(dearest, 20 * max(prices))
+            reach = max(dearest, 20 * price)
         targets[setting] = Target(
-            str(setting), known[setting], fleet.unit, reach, rating, counts_cents
+            str(setting), known[setting], fleet.unit, reach, rating, price, price > dearest
         )
     return targets
 
@@ -200,9 +200,13 @@ def _doubt(target: Target, values: list[float]) -> str | None:
     name, unit, peak = target.name, target.unit, max(values)
     if target.rating is not None and peak > 2 * target.rating:
         return f"{name} reaches {peak:g} and is held to its max of {target.rating:g} {unit}"
+    if target.rating is not None and 0 < peak < target.rating / 500:
+        return f"{name} reaches only {peak:g} of its max of {target.rating:g} {unit}"
     if target.quantity.name == "power" and peak > 10 * target.reach > 0:
         return f"{name} reaches {peak:g} {unit}, and the fleet can supply {target.reach:g}"
     usual = sorted(values)[len(values) // 2]
     if target.quantity is PRICE and usual > target.reach:
         return f"{name} is about {usual:g} a {unit}h, far above the fleet file's prices"
+    if target.quantity is PRICE and 0 < max(map(abs, values)) < target.price / 200:
+        return f"{name} is about {usual:g} a {unit}h, far below the fleet file's prices"
     return None

@@ -35,6 +35,8 @@ class Target(NamedTuple):
     """The most power that is plausible."""
     rating: float | None
     """Of solar."""
+    price: float
+    """The node's highest in the fleet file, or 0."""
     counts_cents: bool
 
 
@@ -65,7 +67,10 @@ class Reading:
     def series(self) -> Series:
         values = [self._number(cell) for cell in self.cells]
         if all(value is None for value in values):
-            raise self.cells[0].error("is not a number, and nor is any cell below it")
+            if self.column.missing != "zero":
+                cause = "is not a number, and nor is any cell below it"
+                raise self.cells[0].error(f"{cause}; to take them as 0, give `missing: zero`")
+            values = [0.0] * len(values)
         column, axis = self.column, self.axis.by_ends() if self.marks_ends else self.axis
         unit = column.unit or self.unit
         scale = 1.0 if column.scale is None else column.scale
@@ -140,7 +145,12 @@ class Reading:
     def _doubt(self, values: Values, unit: Unit | None) -> None:
         """For a column that is taken as it is."""
         known = [value for value in values if value is not None]
-        if unit:
+        if unit and unit.measures == "size":
+            warn(
+                f"{self._place} is taken as it is, since {unit.text} may be a size; "
+                "to be sure of it, give its `unit`"
+            )
+        elif unit:
             warn(
                 f"{self._place} is in {unit.text}, and {self.target.name} is a "
                 f"{self.target.quantity.name}; check the column, or give its `unit` or `scale`"

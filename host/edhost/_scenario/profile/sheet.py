@@ -26,6 +26,7 @@ from edhost._scenario.profile.stamps import parse_stamp
 _TOP_ROWS = 100
 _MOST_HEADING_ROWS = 8
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+_REMARKS = re.compile(r"[(\[]| / ")  # `Load [MW] - BZN|AT`, `Load / Mean values [W]`
 _SUMMARY = re.compile(
     r"(?:grand )?(?:totals?|sum|summe|gesamt|average|mean|min|max|minimum|maximum):?", re.IGNORECASE
 )
@@ -61,12 +62,13 @@ class Sheet:
         return self.names[place] or str(place + 1)
 
     def places(self, name: str) -> list[int]:
-        """By a heading, else by one without its unit or by several in a row, else by number."""
+        """By a heading; else by one without its unit, several in a row, a number or a start."""
         wanted = fold(name)
         return (
             self._by_name.get(wanted)
             or [at for at, cells in enumerate(self.headings) if _spells(wanted, cells)]
             or [at for at in range(len(self.names)) if wanted == str(at + 1)]
+            or [at for at, text in enumerate(self.names) if wanted == fold(_REMARKS.split(text)[0])]
         )
 
     def place(self, name: str) -> int:
@@ -139,7 +141,8 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
         separator: list(islice(split_rows(lines, separator, source, strict=False), _TOP_ROWS))
         for separator in SEPARATORS
     }
-    found = _find_headings(tops, {fold(name) for name in wanted})
+    names = set(map(fold, wanted))
+    found = _find_headings(tops, names)
     if found is None:
         raise InputError(f"{path}: holds no table; it needs a column of times and one of values")
     separator, header = found
@@ -152,7 +155,8 @@ def read_sheet(path: Path, wanted: Collection[str]) -> Sheet:
     if _runs_across(header):
         return _turned(source, separator, header, list(islice(rows_from(header.line), 1, 500)))
     start = top.index(header)
-    first = next(filter(_is_data, rows_from(header.line)), None) if _is_data(header) else None
+    is_bare = _is_data(header) and not _names_a_day(header, names)
+    first = next(filter(_is_data, rows_from(header.line)), None) if is_bare else None
     first = first or next(dropwhile(_is_heading, islice(rows_from(header.line), 1, None)), None)
     if first is None:
         raise source.error(header.line, "no rows follow the headings")
@@ -186,7 +190,7 @@ def _find_headings(tops: dict[str, list[Row]], wanted: set[str]) -> tuple[str, R
         return whole, part, sum(text[:1].isalpha() for text in cells)
 
     for separator, row in candidates:
-        if _runs_across(row):
+        if _runs_across(row) or _names_a_day(row, names):
             return separator, row
     best = max(candidates, key=merit, default=None)
     if best is None or (any(merit(best)[:2]) and not _is_data(best[1])):
@@ -222,6 +226,11 @@ def _turned(source: Source, separator: str, header: Row, series: list[Row]) -> S
 def _runs_across(row: Row) -> bool:
     texts = [row.cell(place) for place in range(4)]
     return list(map(fold, texts[:3])) == ["entity_id", "type", "unit"] and _is_time(texts[3])
+
+
+def _names_a_day(row: Row, wanted: set[str]) -> bool:
+    """A table with a column for each day has dates for headings."""
+    return any(text[:1].isdigit() and text in wanted and _is_time(text) for text in row.cells[1:])
 
 
 def _spells(name: str, cells: list[str]) -> bool:

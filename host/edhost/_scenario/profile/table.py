@@ -1,6 +1,7 @@
 """One file of a profile: its columns of values, each with its times."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from edhost._fleet.lengths import UNITS_MS
@@ -18,11 +19,13 @@ from edhost._scenario.profile.request import (
 )
 from edhost._scenario.profile.rows import Cell, warn
 from edhost._scenario.profile.sheet import Sheet, fold, read_sheet, stem
-from edhost._scenario.profile.units import Unit, stated_unit
+from edhost._scenario.profile.units import Unit, parse_unit, stated_unit
 from edhost._words import some
 
 # Columns that say which series a row belongs to, in Home Assistant, InfluxDB and ENTSO-E.
-_SERIES_HEADINGS = ("entity_id", "statistic_id", "_field", "area", "sequence", "productiontype")
+_SERIES_HEADINGS = ("entity_id", "statistic_id", "_field", "productiontype")
+_MAYBE_SERIES_HEADINGS = ("area", "sequence")  # unless no time comes twice
+_UNIT_HEADINGS = ("unit", "units", "unit_of_measurement", "einheit")
 _SHELLY_ENERGY = re.compile(r"(?:[abc]_)?(?:total|fund)_act_(?:ret_)?energy")
 _NORD_POOL_PRICE = re.compile(r"price\(([a-z]{3})\)$")
 _DECIMAL_NOTE = re.compile(r"\|Decimalpoint (comma|dot|point)")  # SMA's
@@ -61,14 +64,21 @@ def read_tables(request: Request, known: Known) -> list[Table]:
     names = [name for column in request.columns.values() for name in column.headings]
     names = [*(names or map(str, known)), *request.time, *request.time_parts.values(), "entity_id"]
     sheet = read_sheet(request.path, names)
-    columns = request.columns or _named_columns(sheet, known)
-    columns = {setting: _of_entity(sheet, column) for setting, column in columns.items()}
-    places = {name: sheet.place(name) for column in columns.values() for name in column.headings}
-    places_of_labels = {name: sheet.place(name) for c in columns.values() for name, _ in c.where}
-    series = [at for at, name in enumerate(sheet.names) if fold(name) in _SERIES_HEADINGS]
+    columns = [
+        (setting, part)
+        for setting, column in (request.columns or _named_columns(sheet, known)).items()
+        for part in _one_by_one(sheet, column)
+    ]
+    places = {column: sheet.place(*column.headings) for _, column in columns}
+    places_of_labels = {name: sheet.place(name) for column in places for name, _ in column.where}
+    series, maybe_series, units = (
+        [at for at, name in enumerate(sheet.names) if fold(name) in headings]
+        for headings in (_SERIES_HEADINGS, _MAYBE_SERIES_HEADINGS, _UNIT_HEADINGS)
+    )
     times = time_columns.find_time_columns(sheet, request)
     ends = [] if times.end is None else [times.end]
-    cut = sheet.cut(times.places, [*places.values()], [*places_of_labels.values(), *series, *ends])
+    labels = [*places_of_labels.values(), *series, *maybe_series, *units, *ends]
+    cut = sheet.cut(times.places, [*places.values()], labels)
     if not cut[times.places[0]]:
         raise sheet.source.error(sheet.line, "no rows follow the headings")
 
@@ -80,24 +90,25 @@ def read_tables(request: Request, known: Known) -> list[Table]:
     order = request.order or time_columns.stated_order(sheet, times)
     marks_ends = time_columns.marks_ends(sheet, times) if not request.stamps else None
 
+    if len({cell.text for cell in time_cells}) < len(time_cells):
+        series += maybe_series
+    picks = {
+        where: _pick(sheet, cut, [(places_of_labels[name], text) for name, text in where], series)
+        for where in dict.fromkeys(column.where for column in places)
+    }
+    timed = [[(row, time_cells[row]) for row in rows] for rows in picks.values()]
+    if fold(time_cells[0].heading) == "last_changed" and time_cells[0].text.endswith("Z"):
+        timed = _as_states(timed)
+
     tables = []
-    for where in dict.fromkeys(column.where for column in columns.values()):
-        rows = _pick(sheet, cut, [(places_of_labels[name], text) for name, text in where], series)
-        end_cells = [cut[place][row] for place in ends for row in rows]
-        dates = read_dates([time_cells[row] for row in rows], end_cells, unit_ms, order, mark)
+    for where, its in zip(picks, timed, strict=True):
+        own = {place: [cells[row] for row, _ in its] for place, cells in cut.items()}
+        end_cells = [cell for place in ends for cell in own[place]]
+        dates = read_dates([cell for _, cell in its], end_cells, unit_ms, order, mark)
         parts = [
-            _part(
-                sheet,
-                setting,
-                column,
-                [cut[places[name]][row] for row in rows],
-                places[name],
-                known,
-                dates,
-            )
-            for setting, column in columns.items()
+            _part(sheet, setting, column, own, places[column], known, dates)
+            for setting, column in columns
             if column.where == where
-            for name in column.headings
         ]
         zone = time_columns.stated_zone(sheet, times)
         zone = zone or next(filter(None, (stamp.zone for stamp in dates.stamps)), None)
@@ -107,17 +118,31 @@ def read_tables(request: Request, known: Known) -> list[Table]:
     return tables
 
 
+def _as_states(series: list[list[tuple[int, Cell]]]) -> list[list[tuple[int, Cell]]]:
+    """Home Assistant writes a state only when it changes, so the last holds to the file's end."""
+    end = max((time for rows in series for _, time in rows), key=lambda time: time.text)
+    held = []
+    for rows in series:
+        by_time = {time.text: (row, time) for row, time in rows}  # the later of two at one time
+        by_time.setdefault(end.text, (by_time[max(by_time)][0], end))
+        held.append([by_time[text] for text in sorted(by_time)])
+    return held
+
+
 def _part(
     sheet: Sheet,
     setting: Setting,
     column: Column,
-    cells: list[Cell],
+    cut: dict[int, list[Cell]],
     place: int,
     known: Known,
     dates: Dates,
 ) -> Part:
     headings, name = sheet.headings[place], fold(sheet.names[place])
-    unit = stated_unit(headings, sheet.notes, known[setting].name == "price")
+    trusts_title = known[setting].name == "price" and name != fold(str(setting))
+    unit = stated_unit(headings, sheet.notes, trusts_title)
+    if not unit and place + 1 in cut and fold(sheet.names[place + 1]) in _UNIT_HEADINGS:
+        unit = _unit_of_cells(cut[place + 1])
     is_per_row = dates.stamps[0].end is not None or sheet.is_turned
     # Two exports that do not state their units.
     if _SHELLY_ENERGY.fullmatch(name):
@@ -126,7 +151,14 @@ def _part(
     if money and not unit and stem(sheet.names[0]) == "deliverystart":
         unit = Unit(f"{money[1].upper()}/MWh", "price", 1e6)
     labels = [text for _, text in column.where]
-    return Part(setting, column, cells, [*labels, *headings], unit, is_per_row)
+    return Part(setting, column, cut[place], [*labels, *headings], unit, is_per_row)
+
+
+def _unit_of_cells(cells: list[Cell]) -> Unit | None:
+    stated = [cell for cell in cells if cell.text]
+    if other := next((cell for cell in stated if fold(cell.text) != fold(stated[0].text)), None):
+        raise other.error(f"is not the unit of line {stated[0].line}; pick the rows with `where`")
+    return parse_unit(stated[0].text) if stated else None
 
 
 def _stated_mark(sheet: Sheet) -> str | None:
@@ -134,12 +166,13 @@ def _stated_mark(sheet: Sheet) -> str | None:
     return found and MARKS.get(found[1], ".")
 
 
-def _of_entity(sheet: Sheet, column: Column) -> Column:
+def _one_by_one(sheet: Sheet, column: Column) -> Iterator[Column]:
     """In Home Assistant's history, an entity's id stands for its rows of the column `state`."""
-    name, *others = column.headings
-    if others or sheet.places(name) or not (sheet.places("entity_id") and sheet.places("state")):
-        return column
-    return column._replace(headings=("state",), where=(*column.where, ("entity_id", name)))
+    for name in column.headings:
+        if sheet.places(name) or not (sheet.places("entity_id") and sheet.places("state")):
+            yield column._replace(headings=(name,))
+        else:
+            yield column._replace(headings=("state",), where=(*column.where, ("entity_id", name)))
 
 
 def _pick(

@@ -71,7 +71,8 @@ def _likely_places(sheet: Sheet, request: Request) -> list[int]:
     if called is not None and _holds(sheet, called) != "clock":
         return [called]
     parts = {_PARTS[stem(name)]: at for at, name in enumerate(names) if stem(name) in _PARTS}
-    if {"month", "day"} <= parts.keys() and sheet.first.cell(parts["day"]).isdigit():
+    is_split = {"month", "day"} <= parts.keys() and sheet.first.cell(parts["day"]).isdigit()
+    if is_split and called is None and not _holds(sheet, 0):
         parts.pop("date", None)
         return list(parts.values())
     if called is None and not _holds(sheet, 0) and (request.time_unit or bare_unit_ms(names[0])):
@@ -80,7 +81,8 @@ def _likely_places(sheet: Sheet, request: Request) -> list[int]:
     timed = sorted(filter(kinds.__getitem__, kinds), key=lambda place: _is_end(sheet, place))
     dates, clocks = ([at for at in timed if kinds[at] == kind] for kind in ("date", "clock"))
     if called is not None:
-        return [*dates[:1], called]
+        days = [at for at in dates if at < called or at == parts.get("date")]
+        return [*days[:1], called]
     if dates and timed[0] in (dates[0], *clocks):
         return [dates[0], *(clocks[:1] or [parts["hour"]] if clocks or "hour" in parts else [])]
     return timed[:1] or [0]

@@ -1,7 +1,7 @@
 """A meter's running total: telling one from the energy of each row, and its rises."""
 
 import re
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 _SAYS_SO = re.compile(r"counter|cumul|kumul|zählerstand|reading|register|lifetime|running")
 _HINTS = re.compile(r"total|gesamt|meter|zähler|today|index")
@@ -25,7 +25,7 @@ def is_running_total(
     if is_too_much and max(values) - min(values) < min(values) and (ups > sags or not falls):
         return True, bool(is_steady and _HINTS.search(words))
     if not is_steady or not ups:
-        return False, True
+        return False, not _SAYS_SO.search(words)
     if is_too_much or ups >= _MANY_RISES or _HINTS.search(words):
         return True, False
     return False, ups < 2 or bool(falls)
@@ -35,12 +35,12 @@ def rises(values: list[float | None]) -> tuple[list[int], list[float], list[int]
     """Which values are readings, what the meter counted between them, and where it restarted."""
     known = [(index, value) for index, value in enumerate(values) if value is not None]
     readings = known[:1]
-    for at, (index, value) in enumerate(known[1:], 1):
+    runs = [list(run) for _, run in groupby(known[1:], lambda reading: reading[1])]
+    for run, after in zip(runs, [*runs[1:], *runs[-1:]], strict=True):
         last = readings[-1][1]
         # A logger that has lost its meter writes 0, and then goes on from where it was.
-        after = (later for _, later in known[at + 1 : at + 50] if later != value)
-        if not (_is_restart(last, value) and next(after, value) >= last):
-            readings.append((index, value))
+        if not (_is_restart(last, run[0][1]) and after[0][1] >= last):
+            readings += run
     pairs = list(pairwise(readings))
     restarts = [index for (_, last), (index, value) in pairs if _is_restart(last, value)]
     amounts = [now if _is_restart(last, now) else now - last for (_, last), (_, now) in pairs]

@@ -139,6 +139,13 @@ def test_a_typical_year_is_laid_over_the_days_of_another_file(house):
     assert (reading[SUN], reading.warnings) == ([12, 1], "")
 
 
+def test_a_leap_day_that_a_file_lacks_is_the_day_before_again(house):
+    days = {"02-27": 1, "02-28": 2, "03-01": 3}
+    rows = "".join(f"2030-{day} 0:00,0\n2030-{day} 12:00,{sun}\n" for day, sun in days.items())
+    reading = house("year: 2032", f"time,pv.available\n{rows}")
+    assert (reading["pv.available"], reading.warnings) == ([0, 1, 0, 2, 0, 2, 0, 3], "")
+
+
 def test_a_file_can_be_moved_to_another_year(house):
     load, sun = on("2031-07-04", "10:00", "11:00"), table(SUN, "2020-07-04", "2020-07-05")
     with pytest.raises(InputError, match=r"no time in common: home.power covers 2031-07-04 10:00"):

@@ -262,6 +262,19 @@ def test_a_column_can_be_named_by_its_number(house, table):
     assert not reading.warnings
 
 
+def test_a_state_in_home_assistant_holds_to_the_end_of_the_history(house):
+    changes = [
+        *(("house", 500, hour) for hour in range(4)),
+        *(("oven", 0, 0), ("oven", "unknown", 1), ("oven", 2000, 1), ("price", 0.25, 0)),
+    ]
+    rows = (f"sensor.{name},{state},2030-06-01T0{at}:00:00.000Z\n" for name, state, at in changes)
+    load = "{column: [sensor.house, sensor.oven], unit: W}"
+    options = f"columns: {{home.power: {load}, grid.buy: sensor.price}}"
+    reading = house(options, "entity_id,state,last_changed\n" + "".join(rows))
+    assert reading["home.power"] == [0.5, 2.5, 2.5, 2.5]
+    assert (reading["grid.buy"], reading.hours) == ([0.25] * 4, [1] * 4)
+
+
 def test_downloads_that_were_pasted_together_are_one_table(house):
     later = SHELLY.replace("10:00", "10:20").replace("10:10", "10:30")
     assert house("columns: {home.power: 2}", SHELLY + later)[LOAD] == [0.6, 0.3, 0.6, 0.3]

@@ -126,6 +126,11 @@ def test_three_hours_across_midnight(read, times, options):
         ("Hour,mill.power\n0,1\n1,1\n", ""),
         ("time_s,mill.power\n0,1\n3600,1\n", ""),
         ("Date,Time,mill.power\n2030-06-03,23:00,1\n2030-06-04,00:00,1\n", ""),
+        ("time,month,day,mill.power\n0:00,6,3,1\n1:00,6,3,1\n", ""),
+        ("At,month,day,mill.power\n2030-06-03 0:00,6,3,1\n2030-06-03 1:00,6,3,1\n", ""),
+        ("time,serviced,mill.power\n23:00,2029-01-05,1\n0:00,2029-01-05,1\n", ""),
+        ("time,sequence,area,mill.power\n0:00,1,5,1\n1:00,2,6,1\n", ""),
+        ("time,2030-06-03,2030-06-04\n0:00,1,2\n1:00,1,2\n", "columns: {mill.power: 2030-06-04}"),
         ("mill.power,Tag,Zeit\n1,3.6.2030,23:00\n1,4.6.2030,0:00\n", "time: [Tag, Zeit]"),
     ],
 )
@@ -179,6 +184,16 @@ def test_a_doubtful_table_is_refused(read, table, cause):
     with pytest.raises(InputError, match=r"day\.csv") as refusal:
         read(table)
     assert cause in str(refusal.value)
+
+
+def test_the_last_row_lasts_as_long_as_the_one_before_it(read):
+    assert read(of_times("0:00", "0:15", "0:30", "12:00")).end_ms == 23.5 * HOUR_MS
+
+
+@pytest.mark.parametrize("heading", ["Load [kW] - BZN|AT", "Load / Mean values [kW]"])
+def test_a_column_can_be_named_by_the_start_of_its_heading(read, heading):
+    table = f"time,Load forecast [kW],{heading}\n0:00,1,2\n1:00,3,4\n"
+    assert read(table, "columns: {mill.power: Load}").values[MILL] == [2, 4]
 
 
 def test_a_misspelt_heading_is_named(read):

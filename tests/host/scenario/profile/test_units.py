@@ -1,5 +1,6 @@
 import pytest
 
+from edhost import InputError
 from tests.host.scenario.profile.conftest import HOUSE
 
 LOAD = "home.power"
@@ -19,6 +20,16 @@ def half_hours(heading, *cells):
         ("Energiemenge in kWh", LOAD, 8),
         ("Wh", LOAD, 0.008),
         ("Use (K Wh)", LOAD, 8),
+        ("Load (Watts)", LOAD, 0.004),
+        ("Use in kilowatt-hours", LOAD, 8),
+        ("ConsumptionkWh", LOAD, 8),
+        ("powerW", LOAD, 0.004),
+        ("Use (kWh/h)", LOAD, 4),
+        ("KWH/hh (per half hour)", LOAD, 8),
+        ("Use (Wh/15min)", LOAD, 0.016),
+        ("Phase 1 kWh", LOAD, 8),
+        ("Roof 9 kW (W)", "pv.available", 0.004),
+        ("Price (EUR/MWhe)", "grid.buy", 0.004),
         ("W wing", LOAD, 4),
         ("Flow", LOAD, 4),
         ("Roof 8 kWp", "pv.available", 4),
@@ -41,6 +52,19 @@ def test_a_unit_in_a_heading_is_used(house, heading, setting, value):
 def test_a_heading_may_name_its_setting_and_its_unit(house):
     reading = house("", half_hours("home.power (W),plant.load [kWh]", "500,2", "700,1"))
     assert (reading[LOAD], reading["plant.load"]) == ([0.5, 0.7], [4, 2])
+
+
+def test_a_unit_may_stand_in_the_next_column(house):
+    reading = house("", half_hours("home.power,Units", "0.5,kWh", "2,kWh"))
+    assert reading[LOAD] == [1, 4]
+    with pytest.raises(InputError, match=":3: column 'unit': 'kW' is not the unit of line 2"):
+        house("", half_hours("home.power,unit", "500,W", "2,kW"))
+
+
+@pytest.mark.parametrize("title", ["# Converted from EUR/MWh", "Site,Farm with a 30 kWh battery"])
+def test_a_title_does_not_change_a_setting_s_own_column(house, title):
+    assert house("", f"{title}\n{half_hours(LOAD, 2, 1)}")[LOAD] == [2, 1]
+    assert house("", f"{title}\n{half_hours('grid.buy', 2, 1)}")["grid.buy"] == [2, 1]
 
 
 def test_any_live_setting_can_be_given(house):
@@ -99,6 +123,10 @@ def test_with_a_unit_a_scale_comes_after_the_conversion(house):
         ("Mains (V)", (23, 22), LOAD, "is in V, and home.power is a power"),
         ("Price (EUR/kWh)", (2, 1), LOAD, "is in EUR/kWh, and home.power is a power"),
         ("Load (kW)", (2, 1), "grid.buy", "is in kW, and grid.buy is a price"),
+        ("Price (ct)", (4, 3), "grid.buy", "is in CT, and grid.buy is a price"),
+        ("Roof 9800 W", (2, 1), "pv.available", "since 9800 W may be a size"),
+        ("Roof", (0.004, 0), "pv.available", "reaches only 0.004 of its max of 10 kW"),
+        ("Price", (0.0003, 0.0003), "grid.buy", "far below the fleet file's prices"),
         ("state", (900, 800), LOAD, "home.power reaches 900 kW, and the fleet can supply 35"),
         ("Price", (90, 80), "grid.buy", "grid.buy is about 90 a kWh"),
         ("energy", (1, 2, 4), LOAD, "never falls, and is read as a power"),
@@ -123,6 +151,8 @@ def test_a_column_that_looks_wrong_is_named(house, heading, cells, setting, warn
         ("state", (0, 1, 3), "total: true", [2, 4], ""),
         ("Total (kWh)", (1, 3, 2, 1), "", [2, 6, 4, 2], ""),
         ("Counter (kWh)", (8, 9, 10, 1, 2), "", [2, 2, 2, 2], "starts again from 0 (1 time)"),
+        ("Counter (kWh)", (6, 7, *[0] * 99, 57), "", [2, 1], "is bridged (99 such cells)"),
+        ("Counter (kWh)", (7, 0, 9), "", [14, 0, 18], "is read as the energy of each row"),
         ("Total (kWh)", (7000, "NaN", 7003), "", [3], "is bridged (1 such cell)"),
         ("Total (kWh)", (7000, 7001, 0, 7003), "", [2, 2], ":4: column 'Total (kWh)': '0' is no"),
     ],
@@ -140,6 +170,7 @@ def test_a_running_total_becomes_power(house, heading, cells, options, powers, w
     [
         (LOAD, ("unknown", 2, "-", "n/e", 3, ""), "", [2, 2, 2, 2, 3, 3]),
         (LOAD, (2, "NaN", 3), "missing: zero", [2, 0, 3]),
+        (LOAD, ("", ""), "missing: zero", [0, 0]),
         ("pv.available", ("NaN", 2, "NaN", 1, "", "", "", 3, ""), "", [0, 2, 2, 1, 0, 0, 0, 3, 0]),
         ("pv.available", (2, "NaN"), "missing: hold", [2, 2]),
     ],
