@@ -2,9 +2,10 @@
 
 It delivers whatever the others leave, so its meter's distance from its setpoint is the site's
 error, and the next dispatch makes it up. That is a loop, and two things can upset it. If a move
-takes longer to show than `settle`, it is made twice, and the site hunts: the error is then taken in
-ever smaller parts. If the meter has frozen, the move would be made for ever: after a few that
-change no digit of the reading, the meter is not believed.
+takes longer to show than `settle`, it is made twice, and the site hunts: the node then waits ever
+longer between corrections. A restless load swings too, but only a slow site comes to rest where the
+last move sent it. If the meter has frozen, the move would be made for ever: after a few that change
+no digit of the reading, the meter is not believed.
 """
 
 from edagent.core.context import NEVER
@@ -17,12 +18,13 @@ if TYPE_CHECKING:
     from edagent.device.device import Device
 
 _UNSEEN_MOVES = 3
+_RESTLESS = 3  # turns of the reading after one move, which that cannot have made
 _SWINGS = 3  # turns of direction, each after a move that did not show in time
-_MOST_PARTS = 8
 # In `settle`:
+_MOST_PATIENCE = 9  # between corrections
 _PAUSE = 3  # after a move that showed, which clears the count of swings
 _BREACH = 3  # until it is reported
-_HUNTING = 12  # for which that is reported after a swing
+_HUNTING = 12  # for which that is reported
 _MEMORY = 30  # of a swing
 
 
@@ -36,11 +38,12 @@ class Balance(Meter):
         self._asked: Outcome | None = None
         self._hopeless: int | None = None  # a reading that the last dispatch could do nothing about
         self._frozen_at: int | None = None
-        self._due: int | None = None  # the reading that the last move should bring
-        self._has_shown = self._has_missed = False
-        self._unseen = self._unseen_power = self._swings = self._last_move = 0
-        self._parts = 1
-        self._corrected_ms = self._swung_ms = self._eased_ms = now_ms
+        self._has_shown: bool | None = True  # the last move, in time; None until that is known
+        self._has_missed = self._may_be_late = self._is_telling = False
+        self._unseen = self._unseen_power = self._swings = self._last_move = self._peak = 0
+        self._patience = 1
+        self._turns = self._heading = self._turned_at = 0
+        self._corrected_ms = self._hunts_ms = self._calm_ms = now_ms
         self._breached_ms = NEVER
 
     def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":
@@ -53,7 +56,7 @@ class Balance(Meter):
             is_balanced = outcome.status == "balanced"
             if not is_balanced:
                 self._hopeless = self._mean
-            if 4 * self._parts * abs(move) > self._noise and (is_balanced or not was_hopeless):
+            if 4 * abs(move) > self._noise and (is_balanced or not was_hopeless):
                 self._move(now_ms)
             if is_balanced and abs(move) > self._noise and not self._is_open:
                 # Solar's new limit may still be above the sun, and so change nothing.
@@ -61,8 +64,10 @@ class Balance(Meter):
                     self._frozen_at = self._device.delivered
                     self._unseen += 1
                     self._unseen_power += abs(move)
-                if self._parts * abs(move) > self._noise + self._rating // 25:
+                if self._is_large(move):
                     self._count_swings(move, now_ms)
+            if self._patience > 1 and self._moved_ms == now_ms >= self._calm_ms:
+                self._calm_ms = now_ms + self._patience * self._settle_ms
         return None
 
     def note(self, change: int, is_order: bool, now_ms: int) -> None:
@@ -70,20 +75,24 @@ class Balance(Meter):
             super().note(change, is_order, now_ms)
 
     def _count_swings(self, move: int, now_ms: int) -> None:
-        pause = _PAUSE if self._has_shown else _MEMORY
+        pause = _PAUSE if self._has_shown and self._is_telling else _MEMORY
         if now_ms - self._corrected_ms > pause * self._settle_ms:
             self._swings, self._has_missed = 0, False
         elif move * self._last_move < 0:
             self._swings = self._swings + 1 if self._has_missed else 0
             self._has_missed = False
-            if self._swings:
-                self._swung_ms = self._eased_ms = now_ms
         if self._swings >= _SWINGS:
-            self._parts, self._swings = min(2 * self._parts, _MOST_PARTS), 1
-        self._last_move, self._corrected_ms, self._due = move, now_ms, self._mean + move
+            if self._patience == _MOST_PATIENCE:
+                self._hunts_ms = now_ms + _MEMORY * self._settle_ms
+            self._patience, self._swings = min(3 * self._patience, _MOST_PATIENCE), 1
+        # The move before, arriving late, would pass for one that is like it.
+        self._is_telling = 2 * abs(move - self._last_move) > abs(move)
+        self._last_move, self._corrected_ms, self._has_shown = move, now_ms, None
+        self._turns = 0
 
     def _watch(self, curve: "Curve", now_ms: int) -> "Curve":
         device = self._device
+        self._peak = max(self._peak, abs(self._mean))
         heard = device.agent.heard
         is_open = self._role == "grid" and not (curve.minimum or curve.maximum)
         is_active = self._role != "standby" or bool(heard and heard.islanded)
@@ -101,7 +110,7 @@ class Balance(Meter):
         device = self._device
         if device.delivered != self._frozen_at or not self._is_active:
             self._unseen = self._unseen_power = 0
-        is_frozen = self._unseen >= _UNSEEN_MOVES and 10 * self._unseen_power > self._rating
+        is_frozen = self._unseen >= _UNSEEN_MOVES and 10 * self._unseen_power > self._size()
         is_frozen = is_frozen and self._has_seen_move(now_ms)
         device.report("meter", is_frozen and "the meter has frozen, or no device obeys")
         # An open connection may have no power for its meter, and has nothing to measure.
@@ -118,15 +127,37 @@ class Balance(Meter):
         self._device.report("limit", is_lasting and "the meter reads beyond the node's limits")
 
     def _check_swings(self, now_ms: int) -> None:
-        if self._due is not None and self._has_seen_move(now_ms):
-            self._has_shown = 3 * abs(self._mean - self._due) < abs(self._last_move)
-            self._has_missed = self._has_missed or not self._has_shown
-            self._due = None
-        if self._parts > 1 and now_ms - self._eased_ms > _MEMORY * self._settle_ms:
-            self._parts, self._eased_ms = self._parts // 2, now_ms
-        is_hunting = self._parts > 1 and now_ms - self._swung_ms < _HUNTING * self._settle_ms
-        words = "the fleet is hunting: if devices or meters are slow, raise timing.settle"
-        self._device.report("hunting", is_hunting and words)
+        device, settle_ms = self._device, self._settle_ms
+        has_shown = 3 * abs(self._mean - device.agent.setpoint) < abs(self._last_move)
+        if self._has_shown is None and self._has_seen_move(now_ms):
+            self._has_shown = has_shown
+            self._has_missed = self._has_missed or not has_shown
+            self._may_be_late = self._patience > 1 and not has_shown
+            if has_shown and self._is_telling:
+                self._patience = self._patience // 3 or 1
+        elif self._may_be_late and now_ms - self._corrected_ms > (self._patience + 3) * settle_ms:
+            self._may_be_late = False
+            if has_shown:  # late, and the site has been still since
+                self._hunts_ms = now_ms + _HUNTING * settle_ms
+        change = self._mean - self._turned_at
+        if self._is_large(change):
+            self._turns += change * self._heading < 0
+            self._heading, self._turned_at = change, self._mean
+        if self._turns >= _RESTLESS:
+            self._patience, self._swings, self._may_be_late = 1, 0, False
+        advice = ": if devices or meters are slow, raise timing.settle"
+        device.report("hunting", now_ms < self._hunts_ms and "the fleet is hunting" + advice)
+        if self._patience > 1:
+            device.notices["swings"] = "the site swings" + advice
+        else:
+            device.notices.pop("swings", None)
+
+    def _is_large(self, change: int) -> bool:
+        return abs(change) > self._noise + self._size() // 25
+
+    def _size(self) -> int:
+        """A grid's limits may be nominal, and far beyond anything that the site can do."""
+        return min(self._rating, 4 * self._peak) if self._role == "grid" else self._rating
 
     def _is_unsettled(self, now_ms: int) -> bool:
         """A meter that is slower than `settle` holds up its own corrections, and no more."""
@@ -143,7 +174,10 @@ class Balance(Meter):
         if not self._is_active:
             return super()._count(now_ms)
         setpoint = self._device.agent.setpoint
-        if not (self._sighted and self._is_fresh()):
+        is_calming = self._patience > 1 and now_ms < self._calm_ms
+        if is_calming:
+            self.deadline_ms = min(self.deadline_ms, self._calm_ms)
+        if is_calming or not (self._sighted and self._is_fresh()):
             self._was_steady = False
             return setpoint
         error = self._mean - setpoint
@@ -154,7 +188,7 @@ class Balance(Meter):
             self._correct(now_ms)
         else:
             self._was_steady = True
-        return setpoint + (error // self._parts if is_wrong else 0)
+        return setpoint + (error if is_wrong else 0)
 
     def _correct(self, now_ms: int) -> None:
         """Asks for a dispatch, unless the last one waits for another node, which will ask."""

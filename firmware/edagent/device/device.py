@@ -234,7 +234,7 @@ class Device:
         outcome, rated = self.agent.applied, None if self.is_fixed else self.rated
         wanted = share(rated or own, *outcome.bracket) if outcome else self.agent.setpoint
         self.ask = self.loop.obey(outcome, wanted, now_ms) if self.loop else None
-        if outcome and rated and wanted == rated.maximum:
+        if outcome and rated and wanted == rated.maximum and self.ask != 0:
             self.ask = wanted  # solar is limited only to curtail it
 
     def _find_target(self, own: "Curve") -> int:

@@ -3,6 +3,7 @@
 A device that has settled short of its command, or beyond it, offers only what it delivers. While
 the price calls for more, it is asked for a little more, and it is taken back as soon as it gives
 that. The bound is kept until then, or a unit that shares the margin would be tried again and again.
+One that moves with its command and still misses it is not bound: it or its meter is a little off.
 """
 
 from edagent.core.curve import POWER_LIMIT, POWER_TICKS, clip
@@ -31,6 +32,9 @@ class Meter(Loop):
         self._taken_ms = self._mean = self._lateness = self._late_ms = 0
         self._longest_ms = 8 * settle_ms  # that the fleet is made to wait for a slow device
         self._changes: list[int] = []
+        self._bias = 0  # by which it has been seen to miss a command that it follows
+        self._doubted: int | None = None  # a reading that may have frozen
+        self._judged = (0, 0)  # the last command, and what it brought
         self._forget()
 
     def narrow(self, curve: "Curve", now_ms: int) -> "Curve":
@@ -43,18 +47,25 @@ class Meter(Loop):
     def obey(self, outcome: "Outcome | None", wanted: int, now_ms: int) -> "int | None":
         super().obey(outcome, wanted, now_ms)
         # By the price, since the bounds have moved with every reading since the setpoint was made.
-        offer, probe = self._offer, _PROBE * self._tolerance()
+        offer = self._offer
         power = share(offer, *outcome.bracket) if outcome else offer.limit(wanted)
-        if wanted > self._high and power == offer.maximum:
-            return min(wanted, self._high + probe)
-        if wanted < self._low and power == offer.minimum:
-            return max(wanted, self._low - probe)
-        return None
+        bound = clip(wanted, self._low, self._high)
+        if outcome and outcome.imbalance * bound > 0 and self._is_stuck:
+            # It adds to a breach, and may be stuck only on its meter: rest it until that moves.
+            self._doubted = self._device.delivered
+        if self._doubted is not None:
+            return 0
+        if wanted == bound or power != (offer.maximum if wanted > bound else offer.minimum):
+            return None
+        probe = _PROBE * self._tolerance()
+        return clip(wanted, bound - probe, bound + probe)
 
     def _read(self) -> None:
         device, source = self._device, self._source
         last, last_ms = device.delivered, self._taken_ms
         reading = device.delivered = None if source.value is None else source.value // _PER_TICK
+        if reading != self._doubted:
+            self._doubted = None
         if reading is None or (reading == last and source.taken_ms == last_ms):
             return
         self._taken_ms = source.taken_ms
@@ -65,23 +76,30 @@ class Meter(Loop):
             self._changes = self._changes[1 - _NOISE_SAMPLES :] + [change]
         usual = sorted(self._changes + [0])[len(self._changes) // 2]
         deadband = source.config.get("deadband", 0) // _PER_TICK
-        self._noise = max(deadband, min(5 * usual, self._rating // 20 or 5 * usual), self._rating // 10_000)
+        learnt = min(5 * usual, self._rating // 20 or 5 * usual)
+        self._noise = max(deadband, learnt, self._size() // 10_000)
         if last is None or not usual or abs(reading - self._mean) > self._noise:
             self._mean = reading
         else:
-            self._mean += (reading - self._mean) // (4 if last_ms >= self._moved_ms + self._settle_ms else 2)
+            self._mean += (reading - self._mean) // (
+                4 if last_ms >= self._moved_ms + self._settle_ms else 2
+            )
 
     def _is_fresh(self) -> bool:
         """Whether there is a reading, and it came well after the last move."""
         is_late = self._taken_ms >= self._moved_ms + self._settle_ms // 4
         return is_late and self._device.delivered is not None
 
-    def _tolerance(self) -> int:
-        return self._noise + self._rating // 50
+    def _size(self) -> int:
+        """The power beside which an error is small or large."""
+        return self._rating
+
+    def _tolerance(self, power: int = 0) -> int:
+        return self._noise + self._bias + max(self._size() // 50, abs(power) // 20)
 
     def _forget(self) -> None:
         self._low, self._high = -POWER_LIMIT, POWER_LIMIT
-        self._was_steady = self._has_judged = self.is_failing = False
+        self._was_steady = self._has_judged = self._is_stuck = self.is_failing = False
         self._device.report("delivery", False)
 
     def _watch(self, curve: "Curve", now_ms: int) -> "Curve":
@@ -97,9 +115,19 @@ class Meter(Loop):
         return narrow(curve, self._low, self._high)
 
     def _judge(self, command: int, delivered: int, now_ms: int) -> None:
-        device, slack = self._device, self._tolerance()
+        device = self._device
+        # Solar that is not limited has no command for its meter to disagree with.
+        slack = self._tolerance(0 if device.rated and command == self._rating else command)
         was_bound = not self._low - slack <= command <= self._high + slack
-        is_bound = abs(delivered - command) > slack
+        (last_command, last), self._judged = self._judged, (command, delivered)
+        move, miss = abs(command - last_command), delivered - command
+        last_miss = last - last_command
+        if min(move, abs(miss), abs(last_miss)) > slack and 3 * abs(miss - last_miss) < move:
+            self._bias = min(max(self._bias, abs(miss)), self._rating // 8)
+            was_bound, slack = True, self._tolerance(command)
+        is_bound = abs(miss) > slack
+        is_still = is_bound and abs(delivered - last) <= self._noise
+        self._is_stuck = is_still and (self._is_stuck or move > slack)
         if not self._was_steady and not (device.rated and delivered < command):
             is_known = min(abs(delivered - self._low), abs(delivered - self._high)) <= slack
             self._time(is_bound and not is_known, now_ms)

@@ -1,5 +1,7 @@
 """A site with no load meter and no sun sensor, on a plant with lag and noise. `settle` is 4 s."""
 
+from random import Random
+
 import pytest
 
 from edsim.plant import Machine, Meter
@@ -223,6 +225,59 @@ def test_a_fleet_calms_itself_and_names_the_setting_if_devices_are_too_slow(dela
         said |= {(grid.problems() | grid.all_notices()).get("hunting", "")}
     assert any("timing.settle" in words for words in said)
     assert_settles(yard, battery=2)
+
+
+def test_a_nominal_import_limit_hides_neither_hunting_nor_a_breach():
+    nodes = [
+        wired("grid", GRID.replace("import: 15", "import: 100000"), output=False),
+        wired("battery", BATTERY, meter=False),
+    ]
+    plant = {"grid": Machine(-99, 99, meter=Meter(1000)), "battery": Machine(delay_ms=6000)}
+    yard = started(nodes, plant, 3)
+    yard.run(15 * SETTLE_S)
+    assert list(yard.problems()) == ["grid.hunting"]
+    assert_settles(yard, 0.01, battery=3)
+    yard.plant.set_load(-28)
+    yard.run(10 * SETTLE_S)
+    assert list(yard.problems()) == ["grid.limit"]
+
+
+@pytest.mark.parametrize("every_s", [1, 3, 4, 5])
+def test_a_restless_load_is_not_taken_for_hunting(every_s):
+    yard, random = home(noise=0.05), Random(every_s)
+    for _ in range(160 // every_s):
+        yard.plant.set_load(random.uniform(2, 8))
+        yard.run(every_s)
+        assert yard.problems() == {}
+    yard.plant.set_load(13)
+    yard.run(SETTLE_S)
+    assert_settles(yard, battery=13)
+
+
+@pytest.mark.parametrize("gain", [0.91, 0.97, 1.04])
+def test_a_meter_that_is_a_little_off_does_not_hold_its_device_back(gain):
+    nodes = [
+        wired("grid", GRID, output=False),
+        wired("battery", f"{BATTERY}, meter: {{topic: meter/battery, scale: {gain}}}", meter=False),
+    ]
+    yard = started(nodes, {name: machines(0)[name] for name in ("grid", "battery")}, 8)
+    for load, battery in (22, 15), (4, 4), (-20, -15), (9, 9):
+        yard.plant.set_load(load)
+        yard.run(SETTLE_S)
+        assert_settles(yard, battery=battery)
+    assert yard.problems() == {}
+
+
+def test_a_device_whose_frozen_meter_would_keep_up_a_breach_is_rested():
+    nodes = [wired("grid", GRID, output=False), wired("battery", BATTERY)]
+    yard = started(nodes, {name: machines(0.05)[name] for name in ("grid", "battery")}, -12)
+    yard.refit_meter("battery", state="frozen")
+    yard.plant.set_load(10)
+    yard.run(2 * SETTLE_S)
+    assert_settles(yard, grid=10, battery=0)
+    assert list(yard.problems()) == ["battery.delivery"]
+    yard.refit_meter("battery", state="working")
+    assert_settles(yard, grid=0, battery=10)
 
 
 def test_a_slow_device_with_a_meter_is_waited_for_and_names_the_setting():
