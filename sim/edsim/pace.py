@@ -105,7 +105,8 @@ class Pace:
         for station in self._network.stations.values():
             node = station.node
             if node and node.device:
-                due_ms = [source.due_ms for source in node.device.inputs.values()]  # type: ignore
+                inputs = node.wiring.inputs.values() if node.wiring else ()
+                due_ms = [source.due_ms for source in inputs]
                 now_ms = self._network.device_ms(station)
                 soonest = min([node.device.deadline_ms, *(ms for ms in due_ms if ms > now_ms)])
                 wait_ms = min(wait_ms, soonest - now_ms)

@@ -128,8 +128,8 @@ SITE_BUGS = {
     "the error is made up twice": (
         "oscillation",
         Balance._count,
-        "error // self._parts",
-        "2 * error",
+        "error if is_wrong",
+        "2 * error if is_wrong",
     ),
     "an import is never believed": (
         "breach",
