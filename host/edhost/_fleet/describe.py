@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from edhost._fleet import topology
+from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.model import Fleet
 from edhost._fleet.owners import exposures
 from edhost._fleet.plan import describe_plan
@@ -19,7 +20,7 @@ def describe(fleet: Fleet, secrets: Secrets | None = None) -> str:
 
 
 def caveats(fleet: Fleet) -> Iterator[str]:
-    """Why one simulated dispatch may not be the one that the running fleet settles on."""
+    """Why one simulated dispatch may not be the one that its user expects."""
     nodes = fleet.nodes.values()
     if ramped := [node.id for node in nodes if "ramp" in (node.devices or ())]:
         period = f"{fleet.timing.period_ms / 1000:g} s"
@@ -29,6 +30,21 @@ def caveats(fleet: Fleet) -> Iterator[str]:
         )
     if metered := [node.id for node in nodes if node.devices and node.devices["inputs"]]:
         yield f"the inputs of {named(metered)} have no readings, as if the meters were silent"
+    yield from _rivals(fleet)
+
+
+def _rivals(fleet: Fleet) -> Iterator[str]:
+    priced = [
+        node.id
+        for node in fleet.nodes.values()
+        if isinstance(node.kind, Battery) and node.kind.price_empty is not None
+    ]
+    if len(priced) > 1 and not fleet.plan:
+        yield (
+            f"{named(priced)} price their energy by their charge, so the fuller may charge the "
+            "emptier; to prevent that, leave out `price_empty` and `price_full`, or give them "
+            "a `wear` as large as the gap between their prices"
+        )
 
 
 def _summary(fleet: Fleet) -> Iterator[str]:
@@ -48,6 +64,8 @@ def _summary(fleet: Fleet) -> Iterator[str]:
         yield f"Warning: at any price there is a shortage of {-most:,.3f} {fleet.unit}."
     if round(least, 3) > 0:
         yield f"Warning: at any price there is a surplus of {least:,.3f} {fleet.unit}."
+    for rivalry in _rivals(fleet):
+        yield _wrap("Note: ", f"{rivalry}.", indent=2)
 
 
 def _site(fleet: Fleet) -> Iterator[str]:

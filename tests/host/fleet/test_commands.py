@@ -1,5 +1,6 @@
 """`init`, `check`, `generate` and `keys`."""
 
+import json
 from pathlib import Path
 
 import pytest
@@ -160,6 +161,18 @@ def test_a_ramp_is_no_shortage_for_check_and_sim_says_why_it_finds_one():
     assert "note: a ramp holds G to the first 10 s of travel" in said
     assert "note: the inputs of H have no readings" in said
     assert "shortage of 19.000 kW" in said
+
+
+def test_batteries_that_may_charge_each_other_are_named_with_the_remedy():
+    battery = "kind: battery, capacity: 10, charge: 3, discharge: 3"
+    prices = ", price_empty: 0.28, price_full: 0.1"
+    text = f"nodes:\n A: {{{battery}, soc: 85{prices}}}\n B: {{{battery}, soc: 30{prices}}}\n"
+    text += " H: {kind: load, power: 0.4}"
+    assert "Note: A and B price their energy by their charge" in check(text)
+    assert "leave out `price_empty` and `price_full`" in edhost("sim").stderr
+    assert "Note" not in check(text.replace(prices, ""))
+    dispatch = json.loads(edhost("sim", "--json").stdout)["dispatch"]
+    assert dispatch == {"A": 0.2, "B": 0.2, "H": -0.4}
 
 
 def test_generate_says_that_it_does_not_write_the_file_named():
