@@ -27,6 +27,10 @@ class Store:
         """The energy that feeding in `power` takes out of it."""
         return hours * (power / self.one_way if power > 0 else power * self.one_way)
 
+    def lasting(self, level: float, hours: float) -> float:
+        """The power that uses up `level` in `hours`."""
+        return max(0, level) * self.one_way / hours
+
 
 @dataclass(frozen=True)
 class Step:
@@ -50,7 +54,7 @@ class SelfConsumption:
         hours, levels = step.hours, self.levels
         gives, takes = {}, {}
         for node, store in self.stores.items():
-            gives[node] = min(store.discharge, max(0, levels[node]) * store.one_way / hours)
+            gives[node] = min(store.discharge, store.lasting(levels[node], hours))
             room = max(0, store.usable - levels[node])
             takes[node] = min(store.charge, room / store.one_way / hours)
 

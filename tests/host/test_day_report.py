@@ -84,6 +84,45 @@ def test_a_scenario():
     check_the_two_hours(rows(Path("day.csv").read_text()))
 
 
+# The battery is at its reserve and power is never cheap enough to fill it, so nothing can be saved.
+IDLE_SITE = """
+fleet: farm
+nodes:
+  grid: {kind: grid, buy: 0.2, import: 20, meter: {topic: grid}}
+  diesel: {kind: generator, alpha: 0, beta: 0.6, max: 20, meter: {topic: diesel}}
+  battery:
+    {kind: battery, capacity: 10, charge: 2, discharge: 2, reserve: 20, soc: 20,
+     price_empty: 0.06, price_full: 0.05, meter: {topic: battery}}
+  home: {kind: load, power: 10}
+"""
+
+
+@pytest.mark.parametrize(
+    ("event", "start", "end"),
+    [
+        ("change: grid, with: {import: %s}", 0, 20),
+        ("change: diesel, with: {beta: %s}", 0.1, 0.6),
+        ("plant: {nodes: {grid: {max_out: %s}}}", 0, "none"),  # it imports beyond its limit
+        ("plant: {nodes: {grid: {state: %s}}}", "failed", "working"),  # the reserve is used
+    ],
+)
+def test_an_event_that_the_rule_would_meet_alike_is_no_saving(event, start, end):
+    Path("boards.yaml").write_text(IDLE_SITE)
+    events = f"[{{at: 1h, {event % start}}}, {{at: 2h, {event % end}}}]"
+    Path("day.yaml").write_text(f"duration: 3h\nstep: 1h\nevents: {events}")
+    edhost("sim", "--scenario", "day.yaml", "--accounts", "day.csv")
+    assert rows(Path("day.csv").read_text())["site", ""]["saving"] == pytest.approx(0, abs=0.02)
+
+
+def test_the_saving_counts_wear():
+    Path("boards.yaml").write_text(SITE.replace("soc: 0,", "soc: 0, wear: 0.05,"))
+    Path("prices.csv").write_text("time,grid.buy\n00:00,0.1\n01:00,0.4\n")
+    Path("day.yaml").write_text("profile: prices.csv")
+    edhost("sim", "--scenario", "day.yaml", "--accounts", "day.csv")
+    site = rows(Path("day.csv").read_text())["site", ""]
+    assert (site["cost"], site["saving"]) == pytest.approx((4.5 + 0.5, 3 - 0.5), abs=0.05)
+
+
 def test_the_same_hours_in_a_recording_of_agents_with_no_counters():
     Path("boards.yaml").write_text(SITE)
     kinds = {"grid": "grid", "battery": "battery", "home": "load"}

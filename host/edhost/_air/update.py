@@ -38,6 +38,11 @@ def provision_by_air(
     access = Access.find(fleet, rollout.urls, say)
     nodes = with_coefficients(fleet, rollout.select(access, ids, say), bool(ids), say)
     configs = checked_configs(fleet, access.secrets, nodes, say)
+    if access.secrets.shared:
+        say(
+            "warning: a node that still has only the shared key is sent its new keys under that "
+            "one, so whoever has it and hears the broker can read them; the cable or ssh is safe"
+        )
     inventory = Inventory(fleet)
 
     def job(node: Node, board: AirBoard, act: bool) -> str | None:

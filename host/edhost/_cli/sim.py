@@ -2,6 +2,7 @@
 
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -16,7 +17,9 @@ from edhost._result import Result
 from edhost._scenario.times import clock
 from edhost._simulate import delay_in_ms, simulate_once, with_method
 from edsim.experiment import Iteration
-from edsim.timeline import Timeline
+
+if TYPE_CHECKING:
+    from edhost._scenario.play import Run
 
 
 def _seconds(context: click.Context, option: click.Parameter, text: str) -> float:
@@ -106,9 +109,9 @@ def command(
         if accounts_path:
             from edhost._report.simulation import write_accounts
 
-            write_accounts(accounts_path, run.fleet, run.timeline)
+            write_accounts(accounts_path, run)
         if report_path:
-            _write_report(report_path, run.fleet, result, [], run.timeline)
+            _write_report(report_path, run.fleet, result, [], run)
         if not as_json:
             show(summarise(run).removesuffix("\n"))
     else:
@@ -137,8 +140,8 @@ def _show_progress(time_ms: int | None) -> None:
 
 
 def _write_report(
-    path: Path, fleet: Fleet, result: Result, history: list[Iteration], timeline: Timeline | None
+    path: Path, fleet: Fleet, result: Result, history: list[Iteration], run: "Run | None"
 ) -> None:
     from edhost._report.simulation import write_report  # matplotlib is slow to import
 
-    write_report(path, fleet, result, history, timeline)
+    write_report(path, fleet, result, history, run)

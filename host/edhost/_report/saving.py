@@ -1,8 +1,10 @@
 """A run priced from the fleet file, and beside it the same run under self-consumption."""
 
+from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,9 @@ from edsim.offer import Offer, Segment
 from edsim.reference import TOLERANCE
 from edsim.self_consumption import SelfConsumption, Step, Store
 from edsim.timeline import Timeline
+
+Eras = Sequence[tuple[float, Fleet]]
+"""The fleet from each of these times on. The first is 0."""
 
 
 class Saving(NamedTuple):
@@ -55,15 +60,18 @@ class _Bill:
 def costs(timeline: Timeline, fleet: Fleet) -> dict[str, float]:
     """Of the nodes whose coefficients are known."""
     bill = _Bill(_start_costs(fleet))
-    for _, hours, offers, powers in _intervals(timeline, fleet):
+    for _, hours, offers, powers in _intervals(timeline, fleet, ()):
         bill.add(offers, powers, hours)
     return {node.id: bill.costs[node.id] for node in fleet.nodes.values() if node.kind}
 
 
-def saving(timeline: Timeline, fleet: Fleet, local_s: Callable[[float], float]) -> Saving | None:
+def saving(
+    timeline: Timeline, fleet: Fleet, local_s: Callable[[float], float], eras: Eras = ()
+) -> Saving | None:
     """None without a task or a battery of known charge, as the rule is then plain dispatch.
 
-    Both sides serve the same energy, over the times that are known.
+    Both sides serve the same energy, over the times that are known. What a supplier gave beyond
+    its limit, or a battery from its reserve, is not open to the rule, so both sides leave it out.
     """
     stores, levels = _stores(timeline, fleet)
     hurried = [
@@ -77,17 +85,25 @@ def saving(timeline: Timeline, fleet: Fleet, local_s: Callable[[float], float]) 
     rule = SelfConsumption(stores, dict(levels), start_costs)
     ours, theirs = _Bill(start_costs), _Bill(start_costs)
     solar = [node.id for node in fleet.nodes.values() if isinstance(node.kind, Solar)]
-    for index, hours, offers, powers in _intervals(timeline, fleet):
-        load = sum(powers.get(node, 0) for node in (*offers, *stores))
+    wear = {n.id: n.kind.wear for n in fleet.nodes.values() if isinstance(n.kind, Battery)}
+    spared = 0.0
+    for index, hours, offers, powers in _intervals(timeline, fleet, eras):
+        for node, offer in offers.items():
+            powers[node] = min(powers[node], offer.maximum)
+        for node, store in stores.items():
+            powers[node] = min(powers.get(node, 0), store.lasting(levels[node], hours))
+        load = sum(powers[node] for node in (*offers, *stores))
         load += sum(extra[index] for extra in hurried)
         sun = sum(offers[node].maximum for node in solar if node in offers)
+        ruled = rule.run(Step(hours, load, sun, offers))
         ours.add(offers, powers, hours)
-        theirs.add(offers, rule.run(Step(hours, load, sun, offers)), hours)
+        theirs.add(offers, ruled, hours)
         for node, store in stores.items():
-            levels[node] -= store.drawn(powers.get(node, 0), hours)
+            levels[node] -= store.drawn(powers[node], hours)
+            spared += hours * wear[node] * (max(0, ruled[node]) - max(0, powers[node]))
     stored = sum((levels[node] - rule.levels[node]) * stores[node].one_way for node in stores)
-    spent = sum(theirs.costs.values()) - sum(ours.costs.values())
-    return Saving(spent + stored * _mean_price(timeline), stored, rule.unserved)
+    spared += sum(theirs.costs.values()) - sum(ours.costs.values())
+    return Saving(spared + stored * _mean_price(timeline), stored, rule.unserved)
 
 
 def with_tariffs(timeline: Timeline, fleet: Fleet) -> Timeline:
@@ -145,18 +161,20 @@ def _start_costs(fleet: Fleet) -> dict[str, float]:
 
 
 def _intervals(
-    timeline: Timeline, fleet: Fleet
+    timeline: Timeline, fleet: Fleet, eras: Eras
 ) -> Iterator[tuple[int, float, dict[str, Offer], dict[str, float]]]:
     """Each with a supplier: its index, its hours, the suppliers' offers and all known powers."""
-    kinds = {node.id: node.kind for node in fleet.nodes.values() if node.kind}
-    switched = _start_costs(fleet)
+    eras, switched, era = eras or [(0, fleet)], _start_costs(fleet), None
 
     def offer_at(node: str, values: Mapping[str, float]) -> Offer:
         offer = kinds[node].at(values).offer()
         return offer.sides[-1] if node in switched else offer  # while it runs
 
-    stated = {node: offer for node in kinds if not (offer := offer_at(node, {})).is_utility}
     for index, hours in enumerate((np.diff(timeline.times_s) / 3600).tolist()):
+        _, now = eras[bisect_right(eras, timeline.times_s[index], key=itemgetter(0)) - 1]
+        if now is not era:
+            era, kinds = now, {node.id: node.kind for node in now.nodes.values() if node.kind}
+            stated = {node: offer for node in kinds if not (offer := offer_at(node, {})).is_utility}
         rows = timeline.delivered.items()
         powers = {node: power for node, row in rows if (power := row[index]) is not None}
         offers = {node: stated[node] for node in stated if node in powers}

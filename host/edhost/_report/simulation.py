@@ -13,12 +13,12 @@ from edhost._report.saving import saving, with_tariffs
 from edhost._report.sections import add_comparison, add_timeline
 from edhost._report.series import Axis, Series, power_charts
 from edhost._result import Result, facts, headline
+from edhost._scenario.play import Run
 from edhost._scenario.result import ScenarioResult
 from edhost._scenario.summary import totals
 from edhost._watch.account import with_rest
 from edhost._words import counted
 from edsim.experiment import Iteration
-from edsim.timeline import Timeline
 
 
 def write_report(
@@ -26,13 +26,13 @@ def write_report(
     fleet: Fleet,
     result: Result,
     history: list[Iteration],
-    timeline: Timeline | None = None,
+    run: Run | None = None,
 ) -> None:
     """After a scenario, `fleet` is what was left of it at the end."""
     page = Page(f"Fleet {fleet.name}, simulated")
-    when = " at the end" if timeline else ""
-    if timeline:
-        add_day(page, _day(fleet, timeline))
+    timeline, when = (run.timeline, " at the end") if run else (None, "")
+    if run:
+        add_day(page, _day(run))
     if isinstance(result, ScenarioResult):
         page.heading("Over the whole run")
         page.facts(totals(result))
@@ -56,11 +56,14 @@ def write_report(
     page.write(path)
 
 
-def write_accounts(path: Path, fleet: Fleet, timeline: Timeline) -> None:
-    write_atomically(path, _day(fleet, timeline).csv())
+def write_accounts(path: Path, run: Run) -> None:
+    write_atomically(path, _day(run).csv())
 
 
-def _day(fleet: Fleet, timeline: Timeline) -> Day:
+def _day(run: Run) -> Day:
+    fleet, timeline, scenario = run.fleet, run.timeline, run.scenario
+    eras = [(0, scenario.fleet), *((e.time_ms / 1000, e.fleet) for e in scenario.events)]
+
     def local_s(time_s: float) -> float:
         return timeline.start_s + time_s
 
@@ -71,7 +74,7 @@ def _day(fleet: Fleet, timeline: Timeline) -> Day:
         unit=fleet.unit,
         local_s=local_s,
         accounts=with_rest(count(timeline)),
-        saving=saving(timeline, fleet, local_s) if is_whole else None,
+        saving=saving(timeline, fleet, local_s, eras) if is_whole else None,
     )
 
 

@@ -33,7 +33,7 @@ _CAUSES = {
     ("consumer", AT_LIMIT): "at full power, as the price is low",
     ("task", IDLE): "for cheaper hours",
     ("task", AT_LIMIT): "this is among its cheapest hours",
-    ("task", FOLLOWING): "on what cheap power there is",
+    ("task", FOLLOWING): "at the highest price that it will pay",
     ("battery", IDLE): "it keeps its charge for later",
 }
 _BY_PRICE = (AT_LIMIT, AT_MINIMUM, FOLLOWING)

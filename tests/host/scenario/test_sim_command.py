@@ -139,13 +139,14 @@ def test_bad_options_are_refused_and_touch_nothing(site, options, cause):
     assert {path: path.read_bytes() for path in site.iterdir()} == before
 
 
-def test_a_report_is_given_the_history_or_the_timeline(site, monkeypatch):
+def test_a_report_is_given_the_history_or_the_run(site, monkeypatch):
     calls = []
     reporter = SimpleNamespace(write_report=lambda *arguments: calls.append(arguments))
     monkeypatch.setitem(sys.modules, "edhost._report.simulation", reporter)
     sim("--report", "plain.html")
     sim("--report", "day.html", "--scenario", "day.yaml")
-    (path, _, result, history, timeline), (_, fleet, _, no_history, day) = calls
-    assert (path, len(history), timeline) == (Path("plain.html"), result.iterations, None)
+    (path, _, result, history, no_run), (_, fleet, _, no_history, run) = calls
+    day = run.timeline
+    assert (path, len(history), no_run) == (Path("plain.html"), result.iterations, None)
     assert (list(fleet.nodes), fleet.kind("010").power) == (["price", "010"], 50)
     assert (no_history, day.times_s[0], day.times_s[-1]) == ([], 0, 120)
