@@ -1,55 +1,50 @@
-"""What the agent costs a board: a generator with four peers and four leaves, on Wi-Fi, no TLS.
+"""What the agent costs a board, for each kind of node in tests/rigs/sites.py.
 
-The whole agent runs from the .mpy files that `edhost flash` installs, and tests/rigs/tape.py
-plays the broker. Live heap is what a collection leaves after a dispatch, code included, less
-what the interpreter and the rig held before the agent was imported. A kB is 1,000 bytes.
+Unless its name says otherwise, a node is a peer with four links and one broker over TLS. It runs
+on the 32-bit build of MicroPython, from the files that `edhost flash` installs, and has been up
+for 12 days. Live heap is the most that a collection leaves after a dispatch, code included. Peak
+heap is the smallest heap, in steps of 2 kB, in which it gets through its dispatches while its
+owner sends it an update. That includes fragmentation. A kB is 1,000 bytes.
+
+`python -m bench.board WORD...` measures only the kinds whose names have one of the words.
 """
 
-import tempfile
-from bisect import bisect_left
-from contextlib import suppress
-from pathlib import Path
+import sys
+from collections.abc import Iterator
 
-from edhost._boards.agent import agent_sources
-from edhost._boards.mpy import compile_sources
-from tests.rigs.tape import Report, Tape
+from edhost._boards import mpy
+from edhost._boards.agent import micropython_agent
+from tests.rigs.life import live, smallest_heap
+from tests.rigs.sites import CASES, case
 
-LONG, SHORT = 10_000, 200  # dispatches
-HEAP_SIZES = range(64_000, 192_000, 2_000)
+SHORT, LONG = 5, 300  # dispatches
+LONG_LIVED = "battery with a meter and an output"
 
 
 def measure() -> dict[str, float | int | str]:
-    with tempfile.TemporaryDirectory() as directory:
-        short = Tape(Path(directory, "short"), SHORT)
-        narrow = short.play_on_32_bits()
-        enough = bisect_left(HEAP_SIZES, True, key=lambda size: _survives(short, size))
-        heap_bytes, unix = _in_smallest_heap(Tape(Path(directory, "long"), LONG), enough)
-
-    sizes = {path: len(data) for path, data in compile_sources(agent_sources(linux=False)).items()}
-    loaded = {*narrow.modules, "edagent/config.mpy"}  # which the board drops after use
+    files = micropython_agent(mpy.bytecode_version())
+    code_bytes = sum(len(data) for path, data in files.items() if path.endswith(".mpy"))
+    weights = live(case(LONG_LIVED), LONG, 80_000).live_bytes
     return {
-        "dispatches": LONG,
-        "live heap on the unix build, most in the first tenth, bytes": unix.live_bytes[0],
-        "live heap on the unix build, most in the last tenth, bytes": unix.live_bytes[-1],
-        "smallest heapsize on the unix build, kB": heap_bytes / 1000,
-        "of which the interpreter and the rig, kB": round(unix.rig_bytes / 1000, 1),
-        "live heap on the 32-bit build, kB": round(max(narrow.live_bytes) / 1000, 1),
-        ".mpy files installed, kB": round(sum(sizes.values()) / 1000, 1),
-        ".mpy files that this node loads, kB": round(sum(map(sizes.__getitem__, loaded)) / 1000, 1),
+        **dict(_kinds([""])),
+        f"{LONG_LIVED}, {LONG} dispatches in 80 kB: most live bytes in the first and last tenth": (
+            f"{max(weights[: LONG // 10])}, {max(weights[-LONG // 10 :])}"
+        ),
+        ".mpy files installed, kB": round(code_bytes / 1000, 1),
     }
 
 
-def _survives(tape: Tape, heap_bytes: int) -> bool:
-    try:
-        tape.play_on_unix(heap_bytes)
-    except MemoryError:
-        return False
-    return True
+def _kinds(words: list[str]) -> Iterator[tuple[str, str]]:
+    for name in (name for name in CASES if any(word in name for word in words)):
+        budget = case(name).budget_bytes
+        peak = smallest_heap(case(name, updated=True), SHORT, budget)
+        most = max(live(case(name), SHORT, budget).live_bytes)
+        yield (
+            f"{name}: live, peak and budget, kB",
+            f"{most / 1000:.1f}, {peak // 1000}, {budget / 1000:.1f}",
+        )
 
 
-def _in_smallest_heap(tape: Tape, first_index: int) -> tuple[int, Report]:
-    """A long life can need more than a short one, as free space breaks up."""
-    for heap_bytes in HEAP_SIZES[first_index:]:
-        with suppress(MemoryError):
-            return heap_bytes, tape.play_on_unix(heap_bytes)
-    raise MemoryError(f"the agent does not survive in {HEAP_SIZES[-1]:,} bytes")
+if __name__ == "__main__":
+    for row in _kinds(sys.argv[1:] or [""]):
+        print(*row, sep=": ", flush=True)

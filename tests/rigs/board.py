@@ -29,9 +29,9 @@ def interpreter():
         pytest.skip(str(error))
 
 
-def lone_config(*brokers, **changes):
+def lone_config(*brokers, entry=GENERATOR, **changes):
     """G1 of fleet `farm`, with no links: it dispatches alone."""
-    fleet = parse_fleet(f"fleet: farm\nnodes: {{G1: {GENERATOR}}}")
+    fleet = parse_fleet(f"fleet: farm\nnodes: {{G1: {entry}}}")
     return compile_configs(fleet, throwaway(1))["G1"] | {"brokers": list(brokers)} | changes
 
 

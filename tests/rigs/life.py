@@ -15,25 +15,30 @@ import os
 import struct
 import subprocess
 import tempfile
-from bisect import bisect_left
 from collections import deque
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from subprocess import PIPE, STDOUT
 
 from edagent import topics
 from edagent.node import Node
 from edagent.ports.micropython import packets
 from edhost._boards import mpy
 from edhost._boards.agent import loader_source, micropython_agent
-from edhost._run.micropython import find_interpreter
 from tests.rigs import wasm
+from tests.rigs.board import interpreter
 from tests.rigs.sites import BEGIN_MS, DATE_S
 
-HEAP_SIZES = range(40_000, 240_000, 1000)
+# What an ESP32 holds before the agent is loaded: 0.8 kB, and then its sockets and `ntptime`. The
+# rig holds more, and is given the difference.
+BARE_BYTES = 1500
 
 _PUPPET = Path(__file__).parent / "fake_board" / "puppet.py"
-_PROGRAM = "import sys; sys.path[:] = ['']; import puppet; execfile('main.py')"
+_PROGRAM = "import puppet; execfile('main.py')"
 _WRAP_MS = 1 << 30
+_OWNERS_TRIES = 4  # in the 10 s before `edhost` gives up
 _CONNECT, _SUBSCRIBE, _PING, _DISCONNECT = 0x10, 0x82, 0xC0, 0xE0
 _ANSWERS = {
     _CONNECT: b"\x20\2\0\0",
@@ -46,52 +51,63 @@ _ANSWERS = {
 @dataclass(frozen=True)
 class Report:
     live_bytes: list[int]  # after each dispatch, beyond the interpreter's and the rig's
-    rig_bytes: int
     state: dict  # the last that the board published
-    modules: list[str]  # the agent's that are loaded at the end
+    functions: set[str]  # that are loaded at the end, if only as a stub
 
 
-def live(site, dispatches, heap_bytes=1_000_000, bits=32, orders=()):
-    """Raises MemoryError if the heap is too small. `orders` are statements to run half-way."""
+def live(site, dispatches, heap_bytes, bits=32):
+    """Raises MemoryError if a board with this heap, as its `gc` reports it, would run out."""
+    heap_bytes += _rig_bytes(bits) - BARE_BYTES
+    heap_bytes += heap_bytes * 3 // 125  # the collector's own tables
+    with _board(_PROGRAM, heap_bytes, bits, site.configs[site.board]) as board:
+        return _Life(site, board).run(dispatches)
+
+
+def smallest_heap(site, dispatches, guess_bytes, step_bytes=2000):
+    """The board's peak, fragmentation included."""
+
+    def survives(heap_bytes):
+        with suppress(MemoryError):
+            return bool(live(site, dispatches, heap_bytes))
+
+    size = guess_bytes // step_bytes * step_bytes
+    while not survives(size):
+        size += step_bytes
+    while size <= guess_bytes and survives(size - step_bytes):
+        size -= step_bytes
+    return size
+
+
+@cache
+def _rig_bytes(bits):
+    with _board("import puppet", 1_000_000, bits, {}) as board:
+        return struct.unpack(">xxI", board.stdout.read(6))[0]
+
+
+@contextmanager
+def _board(program, heap_bytes, bits, config):
+    files = {f"edhost/slot-1/{path}": data for path, data in _agent().items()}
+    files |= mpy.compile_sources({"puppet.py": _PUPPET.read_bytes()})
+    files |= {"main.py": loader_source(), "edhost/slot-1/config.json": json.dumps(config).encode()}
+    program = f"import sys; sys.path[:] = ['']; {program}"
     with tempfile.TemporaryDirectory() as name:
-        _install(Path(name), site.configs[site.board])
-        command = [find_interpreter(), "-X", f"heapsize={heap_bytes}", "-c", _PROGRAM]
-        with subprocess.Popen(
-            wasm.command(_PROGRAM, name, heap_bytes) if bits == 32 else command,
-            cwd=name,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.STDOUT,
-        ) as board:
+        for path, data in files.items():
+            Path(name, path).parent.mkdir(parents=True, exist_ok=True)
+            Path(name, path).write_bytes(data)
+            os.utime(Path(name, path), (DATE_S, DATE_S))
+        if bits == 32:
+            command = wasm.command(program, name, heap_bytes)
+        else:
+            command = [interpreter(), "-X", f"heapsize={heap_bytes}", "-c", program]
+        with subprocess.Popen(command, cwd=name, stdin=PIPE, stdout=PIPE, stderr=STDOUT) as board:
             try:
-                return _Life(site, board).run(dispatches, list(orders))
+                yield board
             finally:
                 board.kill()
 
 
-def smallest_heap(site, dispatches, at_least=0, **options):
-    """Its peak, with the fragmentation, the collector's tables, the interpreter and the rig."""
-
-    def survives(heap_bytes):
-        try:
-            live(site, dispatches, heap_bytes, **options)
-        except MemoryError:
-            return False
-        return True
-
-    sizes = [size for size in HEAP_SIZES if size >= at_least][:64]
-    return sizes[bisect_left(sizes, True, key=survives)]
-
-
-def _install(directory, config):
-    agent = micropython_agent(mpy.bytecode_version())
-    files = {f"edhost/slot-1/{path}": data for path, data in agent.items()}
-    files |= mpy.compile_sources({"puppet.py": _PUPPET.read_bytes()})
-    files |= {"main.py": loader_source(), "edhost/slot-1/config.json": json.dumps(config).encode()}
-    for path, data in files.items():
-        (directory / path).parent.mkdir(parents=True, exist_ok=True)
-        (directory / path).write_bytes(data)
-        os.utime(directory / path, (DATE_S, DATE_S))
+def _agent():
+    return micropython_agent(mpy.bytecode_version())
 
 
 class _Life:
@@ -111,31 +127,31 @@ class _Life:
         self._delivered = packets.Reader(67 + longest + self._twin.max_payload_bytes)  # as its own
         self._published, self._state, self._weights = [], {}, []
         self._started = self._connected = False
-        self._unanswered = 0
+        self._answered = self._tries = 0
         for node in self._nodes.values():
             node.quiet = True
             node.set_date(DATE_S, BEGIN_MS)
             node.connected(BEGIN_MS)
 
-    def run(self, dispatches, orders):
+    def run(self, dispatches):
         outcome, done = None, 0
         while done < dispatches:
             timeout_ms = self._serve_until_it_waits()
             self._compare_with_twin()
             if self._twin.agent.outcome is not outcome:
                 outcome, done = self._twin.agent.outcome, done + 1
-                while orders and done > dispatches // 2:
-                    self._order(orders.pop(0))
                 self._order("weigh()")
             if done == dispatches:
                 self._order("print('modules:', *sys.modules)")
             else:
                 self._advance(timeout_ms)
                 self._reply(struct.pack(">I", self._now_ms % _WRAP_MS))
-        modules = self._console.decode().rpartition("modules:")[2].split()
+        modules = self._console.decode().rpartition("modules:")[2].replace("edagent.", "").split()
+        lines = [line.split() for line in _agent()["edagent/functions.txt"].decode().splitlines()]
+        functions = {origin for file, _, origin in lines if file in modules}
         rig_bytes, *weights = self._weights
         live_bytes = [weight - rig_bytes for weight in weights]
-        return Report(live_bytes, rig_bytes, self._state, modules)
+        return Report(live_bytes, self._state, functions)
 
     def _order(self, statement):
         self._reply(struct.pack(">I", _WRAP_MS + len(statement)) + statement.encode())
@@ -200,7 +216,7 @@ class _Life:
                     raise MemoryError(self._state["problems"])
             elif topic.endswith("/reply"):
                 assert not (error := self._site.error_in(payload)), (error, self._console)
-                self._unanswered -= 1
+                self._answered, self._tries = self._answered + 1, 0
             elif "/node/" not in topic:
                 self._published.append((topic, payload))
 
@@ -210,8 +226,6 @@ class _Life:
         expected = [x[:2] for x in self._twin.take_messages() if "/node/" not in x[0]]
         assert self._published == (expected if self._connected else []), self._console.decode()
         self._published, self._started = [], True
-        if self._unanswered and not self._unread:
-            raise MemoryError("a request went unanswered, as it does for lack of memory")
 
     def _advance(self, timeout_ms):
         """Runs the rest of the site until there is something for the board, or its time is up."""
@@ -225,21 +239,28 @@ class _Life:
             if due_ms >= until_ms:
                 return
             if due_ms == self._feed_ms:
-                self._feed_ms += 1000
-                nodes = self._nodes | {self._site.board: self._twin}
-                self._messages += self._site.readings(nodes, (self._now_ms - BEGIN_MS) // 1000)
+                self._feed()
             for node in self._nodes.values():
                 if node.deadline_ms <= self._now_ms:
                     node.poll(self._now_ms)
                     self._messages += [message[:2] for message in node.take_messages()]
 
+    def _feed(self):
+        self._feed_ms += 1000
+        second = (self._now_ms - BEGIN_MS) // 1000
+        self._messages += self._site.readings(self._nodes | {self._site.board: self._twin}, second)
+        if self._site.updated and self._connected:
+            # A node with no memory for a request drops it, and its owner asks again.
+            self._tries += 1
+            if self._tries > _OWNERS_TRIES:
+                raise MemoryError(f"request {self._answered} is never answered")
+            self._messages.append(self._site.request(self._answered, second))
+
     def _route(self, topic, payload):
         def wants(node):
             return any(x in (topic, topic.rpartition("/")[0] + "/+") for x in node.subscriptions)
 
-        is_request = topic.endswith("/request")
-        if self._connected and (is_request or wants(self._twin)):
-            self._unanswered += is_request
+        if self._connected and (topic.endswith("/request") or wants(self._twin)):
             self._unread += packets.publish(topic, payload, False)
         for node in filter(wants, self._nodes.values()):
             node.receive(topic, payload, False, self._now_ms)

@@ -9,6 +9,7 @@ from edagent.air.seal import NONCE_BYTES, seal, unseal
 from edagent.core.curve import POWER_TICKS
 from edhost._fleet.configs import compile_configs
 from edhost._fleet.load import parse_fleet
+from edhost._fleet.memory import heap_needed
 from edhost._fleet.secrets import throwaway
 
 DATE_S = 1_781_510_400  # 15 June 2026, 08:00 UTC
@@ -50,7 +51,6 @@ CASES = {
     "planning task": (TASK | METER | OUTPUT, PLAN),
 }
 
-_BROKER = {"host": "broker.test", "port": 8883, "username": "farm-workshop", "password": "p" * 32}
 _AUTHORITY = "A" * 560  # as long as the one that `broker-config` makes
 # The other fields of a three-phase meter's message.
 _PHASES = {f"{phase}_{name}": 230.4 for phase in "abc" for name in ("voltage", "current", "power")}
@@ -58,9 +58,14 @@ _PHASES = {f"{phase}_{name}": 230.4 for phase in "abc" for name in ("voltage", "
 
 @dataclass(frozen=True)
 class Site:
+    fleet: object
     configs: dict
     updated: bool = False  # its owner sends it an agent all the while
     board: str = BOARD
+
+    @property
+    def budget_bytes(self):
+        return heap_needed(self.fleet, self.fleet.nodes[BOARD])
 
     def readings(self, nodes, second):
         """What the site's meters publish. Every device obeys, and the load steps every 30 s."""
@@ -77,12 +82,13 @@ class Site:
                 messages.append((f"meter/{name}", json.dumps(fields).encode()))
         if second % 60 == 10:
             messages.append(("site/prices", _prices()))
-        return [*messages, self._request(second)] if self.updated else messages
+        return messages
 
-    def _request(self, second):
+    def request(self, number, second):
+        """The owner's next, after that many have been answered."""
         words, data = ["write", "edagent/new.mpy", 0], bytes(512)
-        if second % 4:
-            words, data = [["about"], ["log", 0], ["list", False, second % 40]][second % 4 - 1], b""
+        if number % 4:
+            words, data = [["about"], ["log", 0], ["list", False, number % 60]][number % 4 - 1], b""
         epoch, stamp_ms = bytes(12).hex(), BEGIN_MS + 1000 * second
         key, topic = bytes.fromhex(self.configs[BOARD]["update_key"]), topics.request("farm", BOARD)
         return topic, seal(key, topic, bytes(NONCE_BYTES), [epoch, stamp_ms, *words], data)
@@ -102,17 +108,22 @@ def site(entry, links=4, tls=True, brokers=1, updated=False, **settings):
     others = {f"peer{number}": GENERATOR for number in range(links)}
     if entry["kind"] != "grid":
         meter = {"meter": METER["meter"] | {"topic": "meter/grid"}}
-        others = {"grid": GRID | (meter if "meter" in entry else {})} | others
+        grid = GRID | (meter if "meter" in entry else {}) | (TARIFF if "plan" in settings else {})
+        others = {"grid": grid} | others
         others.popitem()
-    nodes = {BOARD: entry} | others
-    fleet = {"fleet": "farm", "links": [[BOARD, name] for name in others], "nodes": nodes}
-    configs = compile_configs(parse_fleet(json.dumps(fleet | settings)), throwaway(1))
-    broker = _BROKER | {"tls": tls, "ca": [_AUTHORITY] * tls}
-    configs[BOARD] |= {
-        "wifi": {"ssid": "farm", "password": "a passphrase"},
-        "brokers": [broker] + [broker | {"host": "absent.test"}] * (brokers - 1),
+    scheme, hosts = "mqtts" if tls else "mqtt", ["broker.test", "absent.test"][:brokers]
+    settings |= {
+        "fleet": "farm",
+        "brokers": [f"{scheme}://{host}" for host in hosts],
+        "links": [[BOARD, name] for name in others],
+        "nodes": {BOARD: {"board": "esp32"} | entry} | others,
     }
-    return Site(configs, updated)
+    fleet = parse_fleet(json.dumps(settings))
+    configs = compile_configs(fleet, throwaway(1))
+    configs[BOARD]["wifi"] = {"ssid": "farm", "password": "a passphrase"}
+    for broker in configs[BOARD]["brokers"]:
+        broker |= {"ca": [_AUTHORITY] * tls, "username": "farm-workshop", "password": "p" * 32}
+    return Site(fleet, configs, updated)
 
 
 def _prices():

@@ -32,5 +32,5 @@ class WDT:
 
 class RTC:
     def datetime(self, fields):
-        time.date_s = utime.mktime(fields[:3] + fields[4:7] + (0, 0))
+        time.date_s = utime.mktime(fields[:3] + fields[4:7] + (0, 0)) - time.epoch_s
         record("date", fields[:3] + fields[4:7])

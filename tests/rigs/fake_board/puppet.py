@@ -66,8 +66,8 @@ class Hardware:
 
     def ilistdir(self, path):
         """WASI numbers the types of entry in its own way."""
-        for name in os.listdir(path):
-            yield name, os.stat(path + "/" + name)[0] & 0x4000
+        for entry in os.ilistdir(path):
+            yield entry[0], os.stat(path + "/" + entry[0])[0] & 0x4000
 
     def statvfs(self, path):
         return 4096, 4096, 500, 400, 400

@@ -4,7 +4,7 @@ import utime
 from events import record
 
 gmtime = utime.gmtime
-date_s = 0
+date_s = epoch_s = 0
 
 _offset_ms = -utime.ticks_ms()
 

@@ -53,6 +53,99 @@ def test_a_wedged_driver_is_restarted_until_it_works(board):
     assert "hunter2" not in "".join(line for line in board.output.split("\n") if "@" not in line)
 
 
+def test_a_radio_that_is_connected_and_carries_nothing_is_reset(board, tmp_path):
+    with Mosquitto(tmp_path) as broker, Observer(broker) as observer:
+        board.boot(lone_config(broker.config(), wifi=WIFI), "socket.blocked = True")
+        board.wait_for("connect")
+        board.run("time.skip(100_000)")
+        assert len(board.seen("wifi")) == 1
+        board.run("time.skip(20_000)")
+        board.wait_for("wifi", 2)
+        board.run("socket.blocked = False")
+        observer.wait_for_status("G1", "online")
+
+
+def test_a_radio_is_left_alone_while_the_brokers_host_turns_it_away(board):
+    board.boot(lone_config(broker_at(free_port()), wifi=WIFI))
+    for _ in range(3):
+        board.run("time.skip(100_000)")
+        board.wait_for("close", len(board.seen("close")) + 2)
+    assert len(board.seen("wifi")) == 1
+
+
+@pytest.mark.parametrize(("status", "words"), [(201, "no such network"), (202, "wrong password")])
+def test_the_console_says_why_there_is_no_wifi(board, status, words):
+    board.boot(
+        lone_config(wifi=WIFI), f"network.access_point_up = False; network.failure = {status}"
+    )
+    board.run("time.skip(30_000)")
+    board.wait_for_output(f"no Wi-Fi: {words}")
+
+
+def with_system_heap(free_bytes):
+    return f"""
+import sys
+class esp32:
+    HEAP_DATA = 4
+    def idf_heap_info(kind):
+        record("heaps", "edagent.node" in sys.modules)
+        return [(200_000, esp32.free_bytes, 1000, 0)]
+esp32.free_bytes = {free_bytes}
+sys.modules["esp32"] = esp32
+"""
+
+
+def test_a_node_reports_its_free_memory_and_its_signal(board, tmp_path):
+    with Mosquitto(tmp_path) as broker, Observer(broker) as observer:
+        board.boot(lone_config(broker.config(), wifi=WIFI), with_system_heap(45_000))
+        state = observer.wait_for_state("G1")
+        assert (state["facts"]["system_free_bytes"], state["facts"]["signal_dbm"]) == (45_000, -67)
+        assert 500_000 < state["facts"]["free_bytes"] < 1_000_000
+        assert state["problems"] == {}
+        assert board.seen("heaps")[0] == [False]  # it is sized before the agent can fill it
+
+        board.run("esp32.free_bytes = 9000; time.skip(10_000)")
+        observer.wait_for_state("G1", lambda state: "short of memory" in str(state["problems"]))
+
+
+def test_a_failure_for_lack_of_memory_is_called_that(board, tmp_path):
+    with Mosquitto(tmp_path, certificates=make_certificates(tmp_path)) as broker:
+        boot_with_tls(board, with_system_heap(35_000), broker.config() | {"host": "broker.test"})
+        board.wait_for_output("short of memory: ")
+    board.boot(lone_config(broker_at(free_port())), "socket.errors.append(12)")
+    board.wait_for_output("out of memory")
+
+
+TARIFF = "{kind: grid, import: 9, buy: {schedule: {'00:00': 0.1, '08:00': 0.2, '09:00': 0.3}}}"
+# An ESP32 counts its seconds from 2000.
+FROM_2000 = """
+import utime
+time.gmtime = lambda seconds: utime.gmtime(seconds + 946_684_800)
+time.epoch_s = 946_684_800
+"""
+
+
+@pytest.mark.parametrize(
+    ("setup", "epoch_s"), [("", 0), (FROM_2000, 946_684_800)], ids=["1970", "2000"]
+)
+def test_a_schedule_gets_the_date_from_a_server_and_never_the_guess(
+    board, tmp_path, setup, epoch_s
+):
+    with Mosquitto(tmp_path) as broker, Observer(broker) as observer:
+        board.provision(lone_config(broker.config(), entry=TARIFF))
+        os.utime(board.flash / "config.json", (PROVISIONED_S - epoch_s,) * 2)
+        board.boot(setup=setup)
+        assert board.wait_for("date") == [[PROVISIONED]]
+        board.run("time.skip(10_000)")
+        state = observer.wait_for_state("G1", lambda state: state["uptime_s"] >= 10)
+        assert "the date is not known" in state["problems"]["input:buy"]
+
+        board.run(f"ntptime.answer_s = {1_800_000_000 - epoch_s}; time.skip(64_000)")  # 08:00
+        state = observer.wait_for_state("G1", lambda state: state["inputs"])
+        assert state["inputs"] == {"buy": 0.2}
+        assert state["today"]["day"] == 1_800_000_000 // 86_400
+
+
 def test_without_wifi_or_tls_the_radio_and_the_date_are_left_alone(board):
     board.boot(lone_config(broker_at(free_port())))
     board.wait_for("connect")

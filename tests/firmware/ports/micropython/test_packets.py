@@ -23,7 +23,12 @@ cuts = st.lists(st.integers(0, 2000), max_size=12).map(sorted)
 def read(data, cuts=(), limit=LIMIT):
     reader = Reader(limit)
     pieces = [data[start:end] for start, end in zip([0, *cuts], [*cuts, len(data)], strict=True)]
-    return [packet for piece in pieces for packet in reader.feed(piece)]
+    found = []
+    for kind, body in (packet for piece in pieces for packet in reader.feed(piece)):
+        if kind == packets.MORE and found[-1][0] == kind:
+            body = found.pop()[1] + body
+        found.append((kind, body))
+    return found
 
 
 @pytest.mark.parametrize(
@@ -58,13 +63,17 @@ def test_connect(username, password, flags, login):
 
 
 @given(st.lists(messages, max_size=6), cuts)
-def test_a_stream_cut_anywhere_gives_its_messages_with_long_ones_cut_short(sent, cuts):
+def test_a_stream_cut_anywhere_gives_its_messages_with_the_rest_of_long_ones_after(sent, cuts):
     stream = b"".join(packets.publish(*message) for message in sent)
-    received = [packets.parse_publish(*packet, 48) for packet in read(stream, cuts)]
-    assert received == [
-        (topic, payload[: LIMIT - 2 - len(topic.encode())], retain)
-        for topic, payload, retain in sent
+    received = [
+        body if kind == packets.MORE else packets.parse_publish(kind, body, 48)
+        for kind, body in read(stream, cuts)
     ]
+    expected = []
+    for topic, payload, retain in sent:
+        room = LIMIT - 2 - len(topic.encode())
+        expected += [(topic, payload[:room], retain), payload[room:]]
+    assert received == list(filter(None, expected))
 
 
 @given(st.binary(max_size=600), cuts)
@@ -97,6 +106,8 @@ def digest(pieces):
         for piece in pieces:
             for kind, body in reader.feed(bytes(piece)):
                 results.append([kind, list(body)])
+                if kind == packets.MORE:
+                    continue
                 if message := packets.parse_publish(kind, body, 12):
                     results.append([list(message[0].encode()), list(message[1]), message[2]])
     except ValueError:
@@ -164,9 +175,9 @@ def test_an_oversized_packet_is_not_held():
     reader, piece = Reader(LIMIT), bytes(512)
     reader.feed(b"\x30\x80\x80\x80\x01")  # 4,096 such pieces
     tracemalloc.start()
-    count = sum(len(reader.feed(piece)) for _ in range(4096))
+    size = sum(len(body) for _ in range(4096) for _, body in reader.feed(piece))
     peak_bytes = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert count == 1
+    assert size == 4096 * 512
     assert peak_bytes < 20_000
     assert reader.feed(b"\xd0\0") == [(packets.PINGRESP, b"")]
