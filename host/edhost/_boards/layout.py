@@ -60,12 +60,16 @@ SCRIPT = Script(
             *_in(f"{_CORE}.link.Link", "_shake_hands", "_start", "_drop"),
             *_in(_CORE, "session.Session.__init__", "agent.Agent._link_changed"),
         ],
+        "doubting": _in(_CORE, "agent.Agent.suspect", "session.Session.suspect"),
         "parsing": _in("edagent.drivers", "payload.*", "inputs.Input.receive", "*.Input.convert"),
+        # For each dispatch.
+        "beginning": _in(_CORE, "agent.Agent._begin", "dispatch.Dispatch.__init__"),
+        "ending": _in(_CORE, "dispatch.Outcome.__init__"),
+        "aiming": _in(_DEVICE, "device.Device._aim", "*.obey", "*._count_swings"),
         # At the node that opens a dispatch.
-        "searching": [
-            *_in(f"{_CORE}.search", "first_trials", "_ladder", "_around", "within", "Search.*"),
-            *_in(_CORE, "wave.Wave._summed", "site.Site._su*", "*._commit_if_unbalanced"),
-        ],
+        "guessing": _in(f"{_CORE}.search", "first_trials", "_ladder", "_around", "within"),
+        "narrowing": _in(f"{_CORE}.search.Search", "__init__", "narrow", "fraction", "is_done"),
+        "refining": _in(f"{_CORE}.search.Search", "next_trials", "_estimate"),
         # For each state.
         "showing": _in("edagent.state", "_health", "_dispatch"),
         "telling": _in("edagent", "state._powers", "reason.*"),
@@ -74,9 +78,10 @@ SCRIPT = Script(
         "noting": _in("edagent.air.door.Door", "_note_changes"),
         # For its owner.
         "answering": _in("edagent.air.requests", "_about", "_events"),
-        "obeying": _in("edagent.air", "requests._obey", "slots.obey"),
-        "sealing": _in("edagent.air.seal", "*"),
-        "listing": _in("edagent.air.slots", "_list", "_walk", "_entries", "_measure"),
+        "listing": [
+            *_in("edagent.air.slots", "obey", "_within", "_source", "_is_file"),
+            *_in("edagent.air.slots", "_list", "_walk", "_entries", "_measure"),
+        ],
         "writing": _in("edagent.air.slots", "_append", "_free_bytes"),
         "switching": _in("edagent.air.slots", "_commit", "_keep", "_slots", "_remove"),
         "recording": _in("edagent.air.records", "recall", "read", "write", "blame", "flush"),

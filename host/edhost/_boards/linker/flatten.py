@@ -10,6 +10,9 @@ import ast
 from edhost._boards.linker.program import PACKAGE_START, Module, Program, strings, walk_all
 from edhost._boards.linker.rom import WORDS
 
+_FOLDERS = ("", "/2")  # an update holds the names of a whole directory in its heap
+_SET_PATH = "__import__('sys').path[:0] = [__import__({!r}).__path__ + x for x in {!r}]"
+
 
 def flatten(program: Program, entry: str) -> dict[str, Module]:
     """Returns the modules by their paths."""
@@ -26,13 +29,13 @@ def flatten(program: Program, entry: str) -> dict[str, Module]:
 
     for module in program.values():
         module.body = [_Imports(names, top).visit(statement) for statement in module.body]
-    program[first].body[:0] = ast.parse(
-        f"__import__('sys').path.insert(0, __import__({top!r}).__path__)"
-    ).body
-    paths = {
-        old: new.replace(".", "/") if "." in new else f"{top}/{new}" for old, new in names.items()
-    }
-    return {f"{paths[old]}.py": module for old, module in program.items()}
+    program[first].body[:0] = ast.parse(_SET_PATH.format(top, _FOLDERS)).body
+    files = {}
+    for index, (old, new) in enumerate(names.items()):
+        folder = _FOLDERS[index % len(_FOLDERS)]
+        path = new.replace(".", "/") if "." in new else f"{top}{folder}/{new}"
+        files[f"{path}.py"] = program[old]
+    return files
 
 
 class _Imports(ast.NodeTransformer):

@@ -67,8 +67,6 @@ def _places(program: Program) -> Iterator[_Place]:
 def _check(function: ast.FunctionDef, name: str) -> None:
     if any(parameter.arg.isidentifier() for parameter in parameters(function)):
         raise SyntaxError(f"{name} may be called with a keyword, which a stub does not pass on")
-    if any(isinstance(node, ast.Global) for node in walk(function.body)):
-        raise SyntaxError(f"{name} sets a global, and an overlay has only copies of them")
 
 
 def _stub(function: ast.FunctionDef, pager: str, name: str, index: int) -> ast.FunctionDef:

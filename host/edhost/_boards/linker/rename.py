@@ -39,6 +39,7 @@ def rename(program: Program, entry: str, attributes: Attributes) -> None:
     }
 
     home = {held: name for name, module in program.items() for held in module.holds}
+    _check_variables(program, home)
     for name, module in program.items():
         imports = _imports(module, home, symbols)
         spellings = parameters | symbols[name] | {f".{old}": new for old, new in members.items()}
@@ -104,6 +105,15 @@ def _global_names(
     taken = {*names.values(), *hidden}
     free = (word for word in words if word not in taken)
     return names | {each: next(free) for each, _ in symbols.most_common() if each not in names}
+
+
+def _check_variables(program: Program, home: dict[str, str]) -> None:
+    """A global that a function sets must not be imported: that would copy it, once."""
+    variables = {name for x in walk_all(program) if isinstance(x, ast.Global) for name in x.names}
+    for name, module in program.items():
+        for symbol in variables.intersection(symbols_used(module.body)):
+            if home[symbol.partition(":")[0]] != name:
+                raise SyntaxError(f"{name} would have only a copy of {symbol}, which changes")
 
 
 def _imports(

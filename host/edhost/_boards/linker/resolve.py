@@ -91,6 +91,10 @@ class _Resolver(ast.NodeTransformer):
     def visit_Attribute(self, node: ast.Attribute) -> ast.AST:
         self.generic_visit(node)
         if isinstance(node.value, ast.Name) and node.value.id in self._meanings:
+            if not isinstance(node.ctx, ast.Load):
+                raise SyntaxError(
+                    f"{self._module}: only {node.value.id} can set a global of its own"
+                )
             if meaning := self._exported(node.value.id, node.attr):
                 return ast.Name(meaning, node.ctx)
             raise SyntaxError(f"{self._module}: {node.value.id} has no {node.attr}")
