@@ -19,6 +19,7 @@ from edhost._boards.provision import (
 )
 from edhost._boards.targets import Outcome
 from edhost._errors import EdhostError, InputError
+from edhost._fleet.memory import check_fit
 from edhost._fleet.model import Fleet, Node
 
 _SHORTEST_TRIAL_S = 2
@@ -57,6 +58,8 @@ def provision_by_air(
         if not fleet.brokers:
             raise EdhostError(f"{fleet.path} has no brokers, and it would not start without one")
         check_drivers(node, board.is_microcontroller)
+        if not force:
+            check_fit(fleet, node)
         change = config_change(fleet, node, board.slot, config, " --air")
         if dry_run:
             return preview(board.slot.config, encode(config), node)

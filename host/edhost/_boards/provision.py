@@ -17,6 +17,7 @@ from edhost._errors import EdhostError, InputError
 from edhost._files import keep_out_of_git, write_atomically
 from edhost._fleet.configs import Config, broker_settings, compile_configs, select_nodes
 from edhost._fleet.endpoints import needs
+from edhost._fleet.memory import check_fit
 from edhost._fleet.model import Fleet, Node
 from edhost._fleet.secrets import (
     Secrets,
@@ -72,7 +73,13 @@ def provision(
 
 
 def export(
-    fleet: Fleet, ids: Sequence[str], directory: Path, *, dry_run: bool = False, say: Say
+    fleet: Fleet,
+    ids: Sequence[str],
+    directory: Path,
+    *,
+    dry_run: bool = False,
+    force: bool = False,
+    say: Say,
 ) -> list[Outcome]:
     """Writes `directory`/<id>.json for the nodes that were named, or else for all."""
     nodes = with_coefficients(fleet, select_nodes(fleet, ids or None), bool(ids), say)
@@ -87,6 +94,8 @@ def export(
     def write(node: Node) -> Outcome:
         path, data = directory / f"{node.id}.json", encode(configs[node.id])
         try:
+            if not force:
+                check_fit(fleet, node)
             old = path.read_bytes() if path.exists() else None
             if dry_run:
                 return Outcome(node.id, preview(old, data, node))
@@ -96,6 +105,8 @@ def export(
             write_atomically(path, data, 0o600)
         except OSError as error:
             return Outcome(node.id, "failed", f"{path}: {error.strerror}")
+        except EdhostError as error:
+            return Outcome(node.id, "failed", str(error))
         return Outcome(node.id, f"written to {path}")
 
     return [write(node) for node in nodes]
@@ -119,6 +130,8 @@ class _Job:
             return "unchanged"
 
         board_class, place = locate(node)
+        if not self.force:
+            check_fit(self.fleet, node)
         check_drivers(node, is_microcontroller(node.board))
         say(f"connecting to {place}")
         with closing(board_class(place, say)) as board:

@@ -66,7 +66,7 @@ def command(
             fleet, ids, air, dry_run=dry_run, force=force, trial_s=timeout_s, say=say
         )
     elif out:
-        outcomes = export(fleet, ids, out, dry_run=dry_run, say=say)
+        outcomes = export(fleet, ids, out, dry_run=dry_run, force=force, say=say)
     else:
         outcomes = provision(
             fleet,
