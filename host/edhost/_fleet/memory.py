@@ -14,7 +14,6 @@ from edhost._fleet.model import Fleet, Node
 from edhost._fleet.plan import plan_part
 from edhost._fleet.timezone import zone_table
 from edhost._hardware import BOARDS
-from edhost._words import counted
 
 # With no link and no device, and with room to work in, for an update over the air among the rest.
 _AGENT = 59_000
@@ -55,34 +54,30 @@ def objection(fleet: Fleet, node: Node) -> str:
     needed, room = heap_needed(fleet, node), heap_of(node.board, tls)
     if room is None or needed <= room:
         return ""
-
-    def fits(board: str, tls: list[bool]) -> bool:
-        room = heap_of(board, tls)
-        return room is None or needed <= room
-
-    kinds = [name for name, kind in BOARDS.items() if kind.address == BOARDS[node.board].address]
-    larger = [name for name in kinds if fits(name, tls)]
-    advice = f"use a board with more, and name it with `board:` ({', '.join(larger)} or linux)"
-    spare = [what for what, size in _parts(fleet, node) if what and size >= needed - room]
-    links = -(-(needed - room) // _LINK)
-    if links < len(fleet.neighbours(node.id)):
-        spare.append(f"{links} of its links")
-    if any(tls) and fits(node.board, [False] * len(tls)):
-        spare.append("TLS")
-    if len(tls) > 1 and fits(node.board, tls[:1]):
-        spare.append("all brokers but the first")
-    if spare:
-        advice += f", or do without one of these: {'; '.join(spare)}"
-    with_tls = f" beside {counted(sum(tls), 'TLS connection')}" if any(tls) else ""
-    return (
-        f"it needs {-(-needed // 1000)} kB of memory, and an {node.board} has {room // 1000} kB"
-        f"{with_tls}: {advice}"
-    )
+    kinds = [name for name, kind in BOARDS.items() if kind.microcontroller]
+    larger = [name for name in kinds if (heap := heap_of(name, tls)) is None or needed <= heap]
+    advice = f"Use a board with more, and name it with `board` ({', '.join(larger)} or linux)"
+    savings = sorted(_savings(fleet, node, needed - room), key=lambda saving: -saving[1])
+    if sum(size for _, size in savings) >= needed - room:
+        spare = ", ".join(f"{what} ({size / 1000:.3g} kB)" for what, size in savings)
+        advice += f", or do without enough of these: {spare}"
+    return f"it needs {needed / 1000:.4g} kB of memory, and its {node.board} has {room // 1000} kB. {advice}"
 
 
 def check_fit(fleet: Fleet, node: Node) -> None:
     if words := objection(fleet, node):
         raise EdhostError(f"{words}. To try it all the same, use --force")
+
+
+def _savings(fleet: Fleet, node: Node, excess: int) -> Iterator[tuple[str, int]]:
+    yield from ((what, size) for what, size in _parts(fleet, node) if what and size >= _LINK)
+    if links := min(-(-excess // _LINK), len(fleet.neighbours(node.id)[1:])):
+        yield f"{links} of its links", links * _LINK
+    tls = [broker.tls for broker in fleet.brokers]
+    if any(tls):
+        yield "TLS", network_bytes(tls) - network_bytes([False] * len(tls))
+    if tls[1:]:
+        yield "all brokers but the first", network_bytes(tls) - network_bytes(tls[:1])
 
 
 def _parts(fleet: Fleet, node: Node) -> Iterator[tuple[str, int]]:
@@ -104,10 +99,10 @@ def _parts(fleet: Fleet, node: Node) -> Iterator[tuple[str, int]]:
     if site.is_metered:
         yield "", _METERS + _BALANCE * (node.id in site.balancers)
     if set(site.choosers) - set(site.grids):  # some unit can switch off
-        yield "", _CHOICE
+        yield "the fleet's switches", _CHOICE
     plan = plan_part(fleet, node)
     if plan or needs(devices).date or zone_table(fleet.timezone):
-        yield "", _CALENDAR
+        yield "the time of day", _CALENDAR
     if plan:
         fixed, for_each_slot = _ROLES.get(plan["kind"], (0, 0))
         size = _PLAN + fixed + (_PLAN_SLOT + for_each_slot) * plan.get("slots", 0)

@@ -34,7 +34,7 @@ def test_a_classic_chip_has_the_heap_that_its_agent_gives_itself():
     ("entry", "settings", "words"),
     [
         (GENERATOR | METER | OUTPUT, {"links": 16}, ["of its links", "TLS", "esp32-s3"]),
-        (GENERATOR, {"brokers": 2}, ["2 TLS connections", "all brokers but the first"]),
+        (GENERATOR, {"brokers": 2}, ["has 53 kB", "TLS (44 kB)", "all brokers but the first"]),
         (GRID | METER | PRICE_LIST, {}, ["its input `buy`"]),
         (BATTERY | SOC | METER | OUTPUT, PLAN, ["the fleet's plan", "esp32-psram or linux"]),
     ],
