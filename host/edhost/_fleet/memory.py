@@ -61,7 +61,8 @@ def objection(fleet: Fleet, node: Node) -> str:
     if sum(size for _, size in savings) >= needed - room:
         spare = ", ".join(f"{what} ({size / 1000:.3g} kB)" for what, size in savings)
         advice += f", or do without enough of these: {spare}"
-    return f"it needs {needed / 1000:.4g} kB of memory, and its {node.board} has {room // 1000} kB. {advice}"
+    need = f"it needs {needed / 1000:.4g} kB of memory"
+    return f"{need}, and its {node.board} has {room // 1000} kB. {advice}"
 
 
 def check_fit(fleet: Fleet, node: Node) -> None:
