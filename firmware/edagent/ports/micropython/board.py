@@ -31,7 +31,7 @@ class Board:
         self.runner = Runner(config, memory)
         for link in config["links"]:
             del link["keys"]  # the agent has its own copy, and these would take heap for good
-        has_tls = any([broker["tls"] for broker in config["brokers"]])
+        has_tls = any(broker["tls"] for broker in config["brokers"])
         needs_date = has_tls or self.runner.node.needs_date
         if needs_date and _has("machine", "RTC") and _has("ntptime", "time"):
             from edagent.ports.micropython.calendar import Calendar

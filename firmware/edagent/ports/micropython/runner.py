@@ -64,10 +64,12 @@ class Runner:
 
     def stop(self) -> None:
         """Take the outputs to their fallback and say goodbye."""
-        self.node.stop(self._uptime.read(ticks_ms()))
-        self._publish()
-        for client in self._clients:
-            client.leave()
+        try:
+            self.node.stop(self._uptime.read(ticks_ms()))
+        finally:  # the last command must go out even if there is no memory for the last state
+            self._publish()
+            for client in self._clients:
+                client.leave()
 
     def _weigh(self) -> None:
         facts, notes, system = self.node.facts, self.node.notes, heap.system_bytes()

@@ -18,19 +18,17 @@ class Wifi:
     def __init__(self, ssid: str, password: "str | None") -> None:
         self._login = ssid, password
         self._station = network.WLAN(network.STA_IF)
-        self._signal_due_ms = 0
+        self._signal_due_ms = self._joined_ms = self._connected_ms = 0
         self._join(0)
 
     def poll(self, runner: "Runner") -> bool:
         """Whether the network is up."""
-        station, now_ms = self._station, runner.now_ms
-        notes = runner.node.notes
+        station, now_ms, notes = self._station, runner.now_ms, runner.node.notes
         if not station.isconnected():
             status = station.status()
             if status in _CAUSES or "wifi" not in notes:  # most attempts give no cause
-                notes["wifi"] = "no Wi-Fi: " + _CAUSES.get(
-                    status, "cannot join; is the password right?"
-                )
+                cause = _CAUSES.get(status, "cannot join; is the password right?")
+                notes["wifi"] = "no Wi-Fi: " + cause
             if now_ms - self._connected_ms < PATIENCE_MS:
                 return False
             print("edagent:", notes["wifi"])

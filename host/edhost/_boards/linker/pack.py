@@ -30,14 +30,14 @@ def pack(program: Program) -> None:
 
 
 def _keys(module: Module) -> set[str]:
-    found = set()
+    found = []
     for node in walk(module.body):
         match node:
-            case ast.Subscript(slice=ast.Constant(value=str(key))) | ast.Compare(
-                left=ast.Constant(value=str(key))
-            ) | ast.Call(func=ast.Attribute(attr="get"), args=[ast.Constant(value=str(key)), *_]):
-                found.add(key)
-    return found
+            case ast.Subscript(slice=key) | ast.Compare(left=key):
+                found.append(key)
+            case ast.Call(func=ast.Attribute(attr="get"), args=[key, *_]):
+                found.append(key)
+    return strings(found)
 
 
 class _Packer(ast.NodeTransformer):

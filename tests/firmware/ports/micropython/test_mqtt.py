@@ -141,6 +141,28 @@ def test_garbage_ends_the_connection_and_not_the_node(board, played, garbage):
     assert played.welcome()["boot"] == boot
 
 
+def test_the_fallback_goes_out_even_with_no_memory_for_a_last_state(board, played):
+    entry = "{kind: generator, alpha: 0.01, beta: 5, max: 9, fallback: 2, output: {topic: set}}"
+    board.boot(lone_config(played.config, entry=entry))
+    assert played.welcome()["setpoint"] == 0
+    board.run("import edagent.state; edagent.state.encode = lambda *_: bytes(1 << 29)")
+    board.fail("MemoryError")
+    while packets.parse_publish(0x30, played.expect(0x30), 100)[:2] != ("set", b"2"):
+        pass
+    played.expect(packets.DISCONNECT[0])
+
+
+def test_a_price_list_longer_than_the_free_heap_is_read_in_pieces(board, played):
+    entry = "{kind: grid, import: 9, buy: {forecast: prices, fallback: 0.3}}"
+    board.boot(lone_config(played.config, entry=entry), "ntptime.answer_s = 1_800_000_000")
+    played.welcome()
+    prices = [
+        {"start": 1_800_000_000 + 900 * n, "value": 0.125, "note": "x" * 9000} for n in range(150)
+    ]
+    played.send(packets.publish("prices", json.dumps(prices).encode(), True))  # 1.3 MB
+    assert played.state(lambda state: state["inputs"])["inputs"] == {"buy": 0.125}
+
+
 def test_a_refused_subscription_is_reported(board, played):
     board.boot(lone_config(played.config))
     played.welcome(granted=b"\0\x80\0")
