@@ -12,8 +12,8 @@ port_option = click.option("--port", metavar="P", help="The serial port of one n
 force_option = click.option(
     "--force",
     is_flag=True,
-    help="Take a board that is another node, or replace a node's board. With --air, keep an update "
-    "once the node answers.",
+    help="Take a board that is another node, replace a node's board, or accept a config that does "
+    "not fit. With --air, keep an update once the node answers.",
 )
 
 

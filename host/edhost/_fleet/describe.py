@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from edhost._fleet import topology
 from edhost._fleet.kinds.battery import Battery
+from edhost._fleet.memory import objection
 from edhost._fleet.model import Fleet
 from edhost._fleet.owners import exposures
 from edhost._fleet.plan import describe_plan
@@ -14,7 +15,8 @@ from edhost._words import counted, named
 
 
 def describe(fleet: Fleet, secrets: Secrets | None = None) -> str:
-    summary = *_summary(fleet), *_site(fleet), *describe_plan(fleet), *_secrets(fleet, secrets)
+    summary = [*_summary(fleet), *_site(fleet), *describe_plan(fleet)]
+    summary += [*_memory(fleet), *_secrets(fleet, secrets)]
     sections = summary, _links(fleet), _weak_points(fleet)
     return "\n\n".join("\n".join(section) for section in sections)
 
@@ -84,6 +86,12 @@ def _site(fleet: Fleet) -> Iterator[str]:
     if unseen := [n.id for n in nodes if n.kind_name == "solar" and "meter" not in n.part.uses]:
         advice = "the fleet cannot see the sun there, and finds the right limit slowly"
         yield _wrap("", f"Warning: with no `meter` on {named(unseen)}, {advice}.", 2)
+
+
+def _memory(fleet: Fleet) -> Iterator[str]:
+    for node in fleet.nodes.values():
+        if words := objection(fleet, node):
+            yield _wrap("", f"Warning: {node.id} does not fit its board: {words}.", indent=2)
 
 
 def _secrets(fleet: Fleet, secrets: Secrets | None) -> Iterator[str]:
