@@ -86,8 +86,14 @@ class Meter(Loop):
             )
 
     def _is_fresh(self) -> bool:
-        """Whether there is a reading, and it came well after the last move."""
-        is_late = self._taken_ms >= self._moved_ms + self._settle_ms // 4
+        """Whether there is a reading, and it came well after the last move.
+
+        A meter that may be silent for far longer than it takes to report does so only on a change.
+        """
+        is_late = self._taken_ms >= self._moved_ms + self._settle_ms // 4 or (
+            self._source.config.get("max_age_ms", 0) > (120_000 if self._changes else 900_000)
+            and not self._is_open
+        )
         return is_late and self._device.delivered is not None
 
     def _size(self) -> int:
@@ -126,11 +132,12 @@ class Meter(Loop):
             self._bias = min(max(self._bias, abs(miss)), self._rating // 8)
             was_bound, slack = True, self._tolerance(command)
         is_bound = abs(miss) > slack
-        is_still = is_bound and abs(delivered - last) <= self._noise
+        is_still = is_bound and abs(delivered - last) <= self._noise and not any(self._changes[-2:])
         self._is_stuck = is_still and (self._is_stuck or move > slack)
-        if not self._was_steady and not (device.rated and delivered < command):
+        is_echo = bool(last_command) and abs(delivered - last_command) <= self._noise < move
+        if not self._was_steady and (is_echo or not (device.rated and miss < 0)):
             is_known = min(abs(delivered - self._low), abs(delivered - self._high)) <= slack
-            self._time(is_bound and not is_known, now_ms)
+            self._time(is_bound and (is_echo or not is_known), now_ms)
         if device.rated and not self._has_judged:
             self._high = delivered  # nobody may count on sun that has not been seen
         if is_bound:

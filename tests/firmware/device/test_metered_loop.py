@@ -194,6 +194,27 @@ def test_a_reading_is_not_used_twice_however_slow_its_meter():
     assert commands(yard, "battery")[-1] == max(commands(yard, "battery")) == 6
 
 
+def test_meters_that_report_only_a_change_are_believed_while_they_are_silent():
+    class Terse(Yard):
+        def publish(self, topic, payload, retained=False):
+            if not topic.startswith("meter/") or said.get(topic) != payload:
+                said[topic] = payload
+                super().publish(topic, payload, retained)
+
+    said = {}
+    grid = "meter: {sum: [{topic: meter/grid}, {topic: meter/idle}], max_age: 3600}"
+    battery = "meter: {topic: meter/battery, max_age: 3600}"
+    nodes = [f"grid: {{{GRID}, {grid}}}", wired("battery", f"{BATTERY}, {battery}", meter=False)]
+    plant = {name: Machine(-15, 15, meter=Meter(200)) for name in ("grid", "battery")}
+    yard = Terse(nodes, plant, 8, HEAD)
+    yard.topics = {"soc": 50, "meter/idle": 0}
+    assert_settles(yard, grid=0, battery=8)
+    yard.refit("battery", maximum=8)
+    yard.plant.set_load(12)
+    assert_settles(yard, grid=4, battery=8)
+    assert list(yard.problems()) == ["battery.delivery"]
+
+
 def test_a_slow_meter_does_not_hold_up_a_new_price():
     grid = GRID.replace("0.25", "{topic: buy, fallback: 0.25}")
     nodes = [wired("grid", grid, output=False), wired("battery", BATTERY, meter=False)]
@@ -290,6 +311,20 @@ def test_a_slow_device_with_a_meter_is_waited_for_and_names_the_setting():
         yard.run(20 * SETTLE_S)
     assert "timing.settle" in yard.nodes["battery"].all_notices()["hunting"]
     assert_settles(yard, grid=0, battery=6)
+
+
+def test_solar_whose_meter_shows_the_limit_before_last_is_waited_for():
+    nodes = [wired("roof", "kind: solar, max: 30"), wired("battery", BATTERY)]
+    plant = {
+        "roof": Machine(0, 29.4, meter=Meter(500, 0, 0.1)),
+        "battery": Machine(-15, 15, meter=Meter(500, 0, 0.02)),
+    }
+    yard = started(nodes, plant, 11.3, HEAD.replace("period: 5", "period: 4"))
+    yard.refit_meter("roof", delay_ms=7000)
+    yard.run(3 * SETTLE_S)
+    yard.plant.set_load(14.1)
+    yard.run(15 * SETTLE_S)
+    assert min(step["roof"] for step in yard.run(15 * SETTLE_S)) > 28
 
 
 def test_sun_that_has_not_been_seen_is_not_counted_on():
