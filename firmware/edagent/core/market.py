@@ -6,6 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from edagent.core.outlook import Outlook, Pairs
 
+_CROWD_PARTS = 16
+_CROWD_TENTHS = (20, 15, 12)  # of a step's price, for each of its last parts
 _SHORTAGE = 3  # times the dearest price of any node
 
 
@@ -26,6 +28,22 @@ class Market:
 
     def supply(self, price: int) -> int:
         return self.base + sum(rise for step, rise in self.steps if step < price)
+
+    def crowd(self) -> bool:
+        """Makes the last part of each step that the stores could exhaust dearer.
+
+        A store that holds a share of a full slot has no reason to yield it to one that would
+        otherwise pay far more. This gives it one. Returns whether there is such a step.
+        """
+        steps, above = [], self.shortage
+        for price, rise in self.steps:
+            part = rise // _CROWD_PARTS if price > 0 and rise < self.charge else 0
+            if part:
+                steps += [(min(above, price * tenths // 10), part) for tenths in _CROWD_TENTHS]
+            steps.append((price, rise - part * len(_CROWD_TENTHS)))
+            above = price
+        steps, self.steps = self.steps, steps
+        return steps != self.steps
 
     def trades(self, last: int, charge: int, discharge: int) -> "Pairs":
         """The price that a store meets at each power, upwards from `-charge`, as (price, width).

@@ -33,6 +33,7 @@ _SAVES = 8  # in the course of one day's energy
 _LAXITY_S = 900  # with no plan, its bid falls for each of these that it has to spare
 _RUN_S = 3600  # the least that a switched task likes to run
 _HABIT = 32  # it pays this part more to keep running, so that no tie stops and starts it
+_CROWD = 4  # with less than this part of the stores' power, it is one of a crowd
 _NEWS = 20  # a change of more than this part of the energy calls for a new plan
 _WAITING, _UNPLANNED = "waits for a plan", "no plan, so at once"
 
@@ -155,6 +156,7 @@ class Task(Role):
                 later = min(need, most * max(0, end_s - horizon_s) // slot_s)
                 stairs = [(spec["worth"], need - later), (spec["later"], later)]
                 self._windows.append(_Window(day, start_s, end_s, need, Worth(WHOLE, 0, stairs)))
+        self._is_in_crowd = False
         self._most_now = -self.device.curve.minimum
         return super().begin(draft, utc_s)
 
@@ -182,11 +184,16 @@ class Task(Role):
                 is_short = window.need - served > window.need // 50 + in_hand
         self._windows = []
         self._is_short = is_short and (is_final or not is_crowded or self._is_short)
+        # In a crowd, shares change hands a little at each round.
+        moved = sum(abs(power - self._planned(slot)) for slot, power in enumerate(draft.powers))
+        is_moving = self._is_in_crowd and moved > -sum(draft.powers) // _NEWS
         super().end(is_final)
-        self.wants_round = self.wants_round or (is_crowded and not self._is_short)
+        self.wants_round = self.wants_round or ((is_crowded or is_moving) and not self._is_short)
 
     def _take(self, slot: int, market: "Market", own: Curve) -> None:
         planned, most, _ = self.extras(slot)
+        if market.charge > _CROWD * most:
+            self._is_in_crowd = market.crowd() or self._is_in_crowd
         trades = market.trades(planned, most, 0)
         crowded = trades[0][1] if trades[0][0] == market.shortage else 0
         for window in reversed(self._windows):

@@ -58,6 +58,16 @@ def test_the_car_that_leaves_first_gets_the_connection_that_both_want():
     assert problems(site) == {}
 
 
+def test_in_a_crowd_those_that_can_wait_yield_the_cheap_hours():
+    tariff = '{schedule: {"00:00": 0.6, "02:00": 0.2, "05:00": 0.22}}'
+    car = '%s%d: {kind: task, max: 10, energy: 12, from: "00:00", by: "%s"}'
+    cars = [car % (name, n, by) for name, by in (("e", "5:00"), ("l", "9:00")) for n in range(3)]
+    site = start(f"grid: {{kind: grid, buy: {tariff}, import: 15}}", *cars)
+    site.run(4000)
+    # With equal shares the early three would get 22.5 kWh of the cheap hours, and lack 13.5.
+    assert sum(site.power("grid") for _ in live(site, 2)) < 8
+
+
 def test_it_says_hours_beforehand_that_the_site_cannot_supply_it():
     site = start(GRID.replace("import: 30", "import: 4"), HOUSE, CAR.replace("4,", "0,"), hour=18)
     assert site.nodes["car"].problems() == {"task": "the task cannot finish in time"}
