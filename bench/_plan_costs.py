@@ -10,10 +10,11 @@ from tests.rigs.planning import HOUR_S, LATENCY_MS, Site
 
 _SIZES = (4, 24), (4, 96), (16, 24), (64, 24), (64, 96)  # nodes and slots
 _DISPATCHES = 30
+_HEAP_BYTES = 300_000  # ample: only what stays alive is counted
 _FLEET = """
 plan: {{horizon: {slots}h}}
 nodes:
-  grid: {{kind: grid, buy: {{schedule: {{"00:00": 0.12, "07:00": 0.25, "17:00": 0.4}}}}, import: 99}}
+  grid: {{kind: grid, buy: {{schedule: {{"00:00": 0.12, "07:00": 0.25, "17:00": .4}}}}, import: 99}}
   roof: {{kind: solar, max: 5, available: 1}}
   battery: {{kind: battery, capacity: 40, charge: 10, discharge: 10, soc: 50}}
 """
@@ -27,7 +28,7 @@ def on_a_board() -> dict[str, float]:
     entry = sites.BATTERY | sites.SOC | sites.OUTPUT
     figures = {}
     for name, plans in ("no plan", False), ("24 slots", True):
-        report = life.live(sites.site(entry, plan=plans), _DISPATCHES)
+        report = life.live(sites.site(entry, plan=plans), _DISPATCHES, _HEAP_BYTES)
         key = f"a battery with four links and {name}, live heap on the 32-bit build (kB)"
         figures[key] = round(max(report.live_bytes) / 1000, 1)
     return figures
