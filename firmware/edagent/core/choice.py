@@ -37,6 +37,7 @@ class Choice(Curve):
 
     has_choice = True
     is_high = False  # now
+    true_low: "Curve | None" = None  # if `low` is made to look worse than it is
     slow: "bool | None" = None  # the side, if any, that delivers nothing yet: it has to start
     bound: "bool | None" = None  # the side, if any, that it is already starting
 
@@ -56,9 +57,13 @@ class Choice(Curve):
         over = [point for point in _kinks(high) if point[0] > step + 1]
         super().__init__(under + [(step, low.power(step)), (step + 1, high.power(step + 1))] + over)
 
+    def taken(self, is_high: bool) -> Curve:
+        """The curve to dispatch, once the choice is made."""
+        return self.sides[1] if is_high else self.true_low or self.sides[0]
+
     def limit(self, power: int) -> int:
         """The nearest power on a side that can deliver now."""
-        low, high = self.sides[0].limit(power), self.sides[1].limit(power)
+        low, high = self.taken(False).limit(power), self.taken(True).limit(power)
         if self.slow is not None:
             return low if self.slow else high
         return low if abs(power - low) <= abs(high - power) else high

@@ -72,8 +72,9 @@ class Choosing:
                 side = not side
             elif flags & _STARTING:
                 side = self.high = side or choice.is_high
-            self._side = side
-        elif depth and rank == choice.rank:
+            self._site.curve = choice.taken(side)
+            return
+        if depth and rank == choice.rank:
             self._side, self._depth = bool(flags & _HIGH), depth
         elif depth <= self._depth:
             self._side = choice.bound

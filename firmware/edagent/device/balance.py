@@ -9,7 +9,7 @@ no digit of the reading, the meter is not believed.
 """
 
 from edagent.core.context import NEVER
-from edagent.device.meter import Meter
+from edagent.device.meter import AVERAGED, Meter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -181,7 +181,8 @@ class Balance(Meter):
             self._was_steady = False
             return setpoint
         error = self._mean - setpoint
-        is_wrong = 2 * abs(error) > self._noise
+        # The mean of a few readings is hardly better than one, and must not undo the last move.
+        is_wrong = abs(error) > self._noise // (2 if self._averaged == AVERAGED else 1)
         if now_ms < self._settled_ms:
             self._was_steady = False
         elif is_wrong if self._hopeless is None else abs(self._mean - self._hopeless) > self._noise:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from edagent.device.device import Device
 
 _PER_TICK = VALUE_TICKS // POWER_TICKS
+AVERAGED = 8  # readings in the mean, at most
 _NOISE_SAMPLES = 15
 _TOO_LATE = 7  # a late move counts two, and one in time takes one off
 _PROBE = 3  # times the tolerance
@@ -29,7 +30,7 @@ class Meter(Loop):
     def __init__(self, device: "Device", settle_ms: int, now_ms: int) -> None:
         super().__init__(device, settle_ms, now_ms)
         self._source = device.inputs["meter"]
-        self._taken_ms = self._mean = self._lateness = self._late_ms = 0
+        self._taken_ms = self._mean = self._averaged = self._lateness = self._late_ms = 0
         self._longest_ms = 8 * settle_ms  # that the fleet is made to wait for a slow device
         self._changes: list[int] = []
         self._bias = 0  # by which it has been seen to miss a command that it follows
@@ -79,11 +80,10 @@ class Meter(Loop):
         learnt = min(5 * usual, self._rating // 20 or 5 * usual)
         self._noise = max(deadband, learnt, self._size() // 10_000)
         if last is None or not usual or abs(reading - self._mean) > self._noise:
-            self._mean = reading
-        else:
-            self._mean += (reading - self._mean) // (
-                4 if last_ms >= self._moved_ms + self._settle_ms else 2
-            )
+            self._mean, self._averaged = reading, 0
+        self._averaged = min(self._averaged + 1, AVERAGED)
+        is_still = last_ms >= self._moved_ms + self._settle_ms
+        self._mean += (reading - self._mean) // (self._averaged if is_still else 2)
 
     def _is_fresh(self) -> bool:
         """Whether there is a reading, and it came well after the last move.

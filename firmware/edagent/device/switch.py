@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from edagent.memory import Memory
 
 _OFF = flat(0)
+_SOON = 100  # times `settle`
 
 
 class Switch:
@@ -48,6 +49,7 @@ class Switch:
             self.on, self._ready_ms, self.free_ms = before.on, before._ready_ms, before.free_ms
         elif memory.values.get("switch"):
             self.free_ms += spec.get("min_off_ms", 0)
+        self._is_wary, self._wary_ms = False, now_ms
         self._offer = self._choice = _OFF
         self._terms: object = None
 
@@ -58,6 +60,10 @@ class Switch:
         on = self._wish(is_order) and not is_out
         if on != self.on and (now_ms >= self.free_ms or is_out or device.held is not None):
             self.on = on
+            # With the load at the edge of what the others can give, a meter's noise would start
+            # and stop an engine for ever. One that comes straight back stops only with a margin.
+            self._is_wary = on and now_ms < self._wary_ms
+            self._wary_ms = now_ms + _SOON * self._site.get("settle_ms", 0)
             self._ready_ms = now_ms + (spec.get("start_ms", 0) if on else 0)
             self.free_ms = self._ready_ms + spec.get("min_on_ms" if on else "min_off_ms", 0)
         starting, is_free = self.on and now_ms < self._ready_ms, now_ms >= self.free_ms
@@ -106,10 +112,12 @@ class Switch:
 
     def _choose(self, running: Curve, premium: int) -> Choice:
         feeds = self._feeds
-        low, high = (_OFF, running) if feeds else (running, _OFF)
+        off = flat(-running.minimum // 20) if self._is_wary else _OFF
+        low, high = (off, running) if feeds else (running, _OFF)
         site = self._site
         choice = Choice(low, high, premium if feeds else -premium, site["rank"], site["ranks"])
         choice.is_high = self.on == feeds
+        choice.true_low = _OFF if feeds else None
         if self.starting or (not self.on and self._spec.get("start_ms")):
             choice.slow = feeds
         if self.starting:

@@ -2,6 +2,8 @@
 
 from random import Random
 
+from itertools import pairwise
+
 import pytest
 
 from edsim.plant import Machine, Meter
@@ -409,3 +411,15 @@ def test_setpoints_outlast_a_settle_that_is_longer_than_they_are_valid():
     yard.plant.set_load(5)
     assert min(step["battery"] for step in yard.run(120)) == 2
     assert yard.last("set/battery") == "5"
+
+
+@pytest.mark.parametrize("load", [14.95, 15, 15.05])
+def test_noise_does_not_start_and_stop_an_engine_at_the_import_limit(load):
+    nodes = [wired("grid", GRID, output=False), wired("diesel", DIESEL)]
+    plant = {name: machines(0.3)[name] for name in ("grid", "diesel")}
+    yard = started(nodes, plant, load)
+    yard.run(5 * SETTLE_S)
+    yard.sent.clear()
+    yard.run(100 * SETTLE_S)
+    running = [power > 0 for power in commands(yard, "diesel")]
+    assert sum(now != before for before, now in pairwise(running)) <= 3
