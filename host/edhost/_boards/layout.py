@@ -2,6 +2,9 @@
 
 The heap has to hold the groups that a node uses, its data, and the largest of its overlays with
 the work that this does. So an overlay is what is needed at one moment, and little more.
+
+A group imports, when it loads, every library that its functions use. Not every MicroPython has
+`network` or `ntptime`, so only functions in overlays may use those.
 """
 
 from edhost._boards.linker import Script

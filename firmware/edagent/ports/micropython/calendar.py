@@ -42,17 +42,20 @@ class Calendar:
         if not self._request:
             interval_ms = REFRESH_MS if self._answered and not in_doubt else RETRY_MS
             if now_ms - self._asked_ms >= interval_ms:
-                self._asked_ms = now_ms
-                self._request = Call(ntptime.time)
+                self._ask(now_ms)
         elif self._request.done:
-            answer_s, self._request = self._request.result, None
-            self._answered = answer_s is not None and self._earliest_s <= answer_s < _LATEST_S
-            if self._answered:
-                _set_date(answer_s)
-                self.is_true = True
-            elif time.time() < self._earliest_s:
-                _set_date(self._earliest_s)
-            self.ready = True
+            self._hear(self._request.result)
+
+    def _ask(self, now_ms: int) -> None:
+        self._asked_ms, self._request = now_ms, Call(ntptime.time)
+
+    def _hear(self, answer_s: "int | None") -> None:
+        self._request, self._answered, self.ready = None, False, True
+        if answer_s is not None and self._earliest_s <= answer_s < _LATEST_S:
+            _set_date(answer_s)
+            self._answered = self.is_true = True
+        elif time.time() < self._earliest_s:
+            _set_date(self._earliest_s)
 
 
 def _set_date(date_s: int) -> None:
