@@ -4,7 +4,7 @@ The heap has to hold the groups that a node uses, its data, and the largest of i
 the work that this does. So an overlay is what is needed at one moment, and little more.
 
 A group imports, when it loads, every library that its functions use. Not every MicroPython has
-`network` or `ntptime`, so only functions in overlays may use those.
+`network` or `ntptime`, so the functions that use those have overlays of their own.
 """
 
 from edhost._boards.linker import Script
@@ -38,7 +38,7 @@ SCRIPT = Script(
     },
     overlays={
         # Once, at the start.
-        "booting": _in(_PORT, "board.Board.__init__", "board._has", "wifi.Wifi._*"),
+        "booting": _in(_PORT, "board.Board.__init__", "board._has"),
         "starting": [
             *_in(_PORT, "runner.Runner.__init__", "mqtt.Client.__init__"),
             *_in("edagent.node.Node", "__init__", "rewire"),
@@ -54,6 +54,7 @@ SCRIPT = Script(
         "balancing": _in(_DEVICE, "balance.Balance.__init__"),
         # When something has changed.
         "failing": _in(f"{_PORT}.boot", "_*fail*", "_describe", "_*_record", "_restart_after"),
+        "joining": _in(_PORT, "wifi.Wifi._*"),
         "dating": _in(f"{_PORT}.calendar", "Calendar._*", "_set_date"),
         "dialling": [
             *_in(f"{_PORT}.mqtt", "Client._connect", "Client._fail", "Client._note", "_in_words"),

@@ -1,5 +1,6 @@
 """The linker on small programs: what it makes must do on MicroPython what the source does."""
 
+import re
 import subprocess
 from fnmatch import fnmatchcase
 
@@ -173,3 +174,12 @@ def test_every_name_in_the_agents_layout_is_in_its_source():
     functions = [f"edagent.{line.split()[2]}" for line in lines.splitlines()]
     patterns = [pattern for each in SCRIPT.overlays.values() for pattern in each]
     assert [x for x in patterns if not any(fnmatchcase(name, x) for name in functions)] == []
+
+
+def test_only_the_code_that_needs_a_radio_or_ntp_imports_them():
+    built = link(agent.agent_sources(linux=False), SCRIPT)
+    for library, user in ("network", "wifi"), ("ntptime", "calendar"):
+        pattern = rf"^import .*\b{library}\b".encode()
+        paths = [path for path, text in built.sources.items() if re.search(pattern, text, re.M)]
+        modules = {name.split(".")[3] for path in paths for name in built.origins[path].values()}
+        assert modules == {user}
