@@ -93,7 +93,7 @@ def test_micropython_with_no_watchdog_clock_radio_reset_or_id_makes_a_node(bench
 
 def test_the_pwm_example_runs_from_source_behind_the_generated_broker(bench, monkeypatch):
     monkeypatch.setattr(mpy, "bytecode_version", lambda: None)
-    port, esp = free_port(), bench.serial_board()
+    port, esp = free_port(), bench.serial_board(disk_kb=2048)  # as an ESP32 has; source is large
     bench.brokers = [f"mqtts://127.0.0.1:{port}"]
     shutil.copy(EXAMPLES / "pwm_heater.py", ".")
     heater = {"kind": "consumer", "omega": 9, "b": 0.1, "max": 3, "via": "G1"}
