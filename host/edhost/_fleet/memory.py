@@ -33,7 +33,7 @@ _DRIVERS = {"sum": 1400, "schedule": 1500, "forecast": 4500, "driver": 900}
 _FORECAST_TOPIC = 6000
 _PLAN, _PLAN_SLOT = 9500, 50
 # Beyond those: by the node's part in the plan, and again for each slot.
-_ROLES = {"battery": (19_500, 70), "task": (12_000, 300), "engine": (6000, 200)}
+_ROLES = {"battery": (19_500, 70), "task": (12_000, 300), "engine": (10_000, 200)}
 
 
 def heap_needed(fleet: Fleet, node: Node) -> int:
