@@ -93,5 +93,7 @@ def test_a_campaign_runs_its_seeds_and_replays_one():
     result = run("campaign", "--seeds", 6, "--first", 100, "--jobs", 1)
     assert result.exit_code == 0
     assert result.stdout.startswith("6 seeds, 0 with a violation")
-    replay = run("campaign", "--replay", 101)
+    replay = run("campaign", "--replay", 102)
     assert re.search(r"nodes:.*the faults stop.*recovered in", replay.stdout, re.DOTALL)
+    site = run("campaign", "--replay", 101)
+    assert re.search(r"nodes:.*plant:.*events:.*came to rest", site.stdout, re.DOTALL)

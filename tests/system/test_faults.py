@@ -185,6 +185,6 @@ def test_twins_both_say_so_and_the_fleet_heals_when_one_is_switched_off(tmp_path
             assert "dropped the connection" not in twin.output
         testbed.observer.wait_for_state("G3", lambda state: "twin" in state["problems"])
         twins[1].kill()
-        twins[0].wait_for_output("over: another board")
+        twins[0].wait_for_output("over: twin: another board")
         assert testbed.wait_for_optimum(new=True)["G3"]["problems"] == {}
         testbed.observer.wait_for_status("G3", "online")

@@ -210,7 +210,7 @@ def _read_links(value: Value | None, nodes: dict[str, Node]) -> tuple[Link, ...]
 
 
 def _read_degree(value: Value, peers: int) -> int:
-    fields = value.fields("{degree: 8}, or a list of pairs such as [[G1, G2], [G2, G3]]")
+    fields = value.fields("{degree: 8}, or a list of pairs, such as [[G1, G2], [G2, G3]]")
     degree = fields.require("degree").integer(minimum=2)
     fields.finish()
     if peers * min(degree, peers - 1) // 2 > MAX_LINKS:
