@@ -8,10 +8,10 @@ SEEDS = 10_000
 
 
 def measure() -> dict[str, float | int | str]:
-    violations = commits = sites = 0
-    recoveries_ms = []
+    commits = sites = 0
+    violations, recoveries_ms = [], []
     for report in run_trials(range(SEEDS)):
-        violations += bool(report.violation)
+        violations += [str(report.seed)] * bool(report.violation)
         commits += report.commits
         if report.method == "site":
             sites += 1
@@ -20,7 +20,7 @@ def measure() -> dict[str, float | int | str]:
     return {
         "seeds": SEEDS,
         "of them, sites with a plant": sites,
-        "seeds with a violation": violations,
+        "seeds with a violation": ", ".join(violations) or "none",
         "setpoints checked against the central solver": commits,
         "recovery, median, simulated s": statistics.median_high(recoveries_ms) / 1000,
         "recovery, slowest, simulated s": max(recoveries_ms) / 1000,

@@ -30,7 +30,8 @@ def measure() -> dict[str, float | int | str]:
 def _compare(switched: int, seed: int) -> tuple[float, float, int]:
     nodes = draw_nodes(Random(f"bench {switched} {seed}"), switched)
     result = edhost.simulate(edhost.load_fleet({"nodes": nodes}), seed=seed)
-    assert result.welfare is not None and result.cost is not None
+    assert result.welfare is not None
+    assert result.cost is not None
     imbalance, cost = least_cost(nodes)
     distance = abs(-result.welfare - cost) / max(1, abs(result.cost))
     return distance, abs(result.imbalance) - imbalance, result.iterations

@@ -144,7 +144,8 @@ def test_a_long_retained_list_and_a_schedule_in_local_time_set_the_price(tmp_pat
         observer = stack.enter_context(Observer(broker, ["ed/#"]))
         observer.publish("prices", json.dumps({"raw_today": rates}), True)
         fleet = fleet_of(
-            f"grid: {{kind: grid, import: 9, buy: {{sum: [{{forecast: prices}}, {fee}], fallback: 1}}}}",
+            "grid: {kind: grid, import: 9,"
+            f" buy: {{sum: [{{forecast: prices}}, {fee}], fallback: 1}}}}",
             "house: {kind: load, power: 2, via: grid}",
             head=f"brokers: [{broker.url}]\ntimezone: {zone}",
         )

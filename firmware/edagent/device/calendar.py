@@ -40,7 +40,7 @@ class Calendar:
         return utc_s + self._offset_s
 
     def to_utc_s(self, local_s: int) -> int:
-        """A time that the clocks show twice is the first, and one that they skip is the old time."""
+        """A time that the clocks show twice is the first, and one that they skip is old time."""
         before_s, after_s = [
             2 * local_s + by_s - self.local_s(local_s + by_s) for by_s in (-_DAY_S, _DAY_S)
         ]

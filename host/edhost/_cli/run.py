@@ -42,7 +42,11 @@ from edhost._simulate import with_method
     show_default=True,
     help="All nodes in this process, or a MicroPython process for each.",
 )
-@click.option("--method", type=click.Choice(METHODS), help="In place of the fleet file's.")
+@click.option(
+    "--method",
+    type=click.Choice(METHODS, case_sensitive=False),
+    help="In place of the fleet file's.",
+)
 @click.option(
     "--timeout",
     "timeout_s",

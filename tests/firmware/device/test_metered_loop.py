@@ -1,8 +1,7 @@
 """A site with no load meter and no sun sensor, on a plant with lag and noise. `settle` is 4 s."""
 
-from random import Random
-
 from itertools import pairwise
+from random import Random
 
 import pytest
 
