@@ -61,6 +61,9 @@ class Repl:
         try:
             self._connect()
         except LostContactError:  # a port that was about to vanish, from a reset just before
+            await_port(port)
+            if "://" not in port and not _exists(port):
+                raise
             self._connect()
 
     def _connect(self) -> None:

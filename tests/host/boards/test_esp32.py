@@ -6,7 +6,7 @@ import time
 import pytest
 
 from edhost._boards import esp32, mpy
-from edhost._boards.agent import agent_sources
+from edhost._boards.agent import agent_sources, micropython_agent
 from tests.rigs.processes import wait_until
 from tests.rigs.workbench import slot_files
 
@@ -52,7 +52,7 @@ def test_the_agent_goes_as_source_where_mpy_cross_does_not_suit(bench, board, mo
 def test_bytecode_leaves_out_what_only_a_type_checker_reads():
     sources = agent_sources(linux=False)
     assert any(b"TYPE_CHECKING" in source for source in sources.values())
-    for path, bytecode in mpy.compile_sources(sources).items():
+    for path, bytecode in micropython_agent(mpy.bytecode_version()).items():
         assert b"TYPE_CHECKING" not in bytecode, path
 
 
