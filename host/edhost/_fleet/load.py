@@ -74,7 +74,7 @@ def with_private(fleet: Fleet, path: str | PathLike[str]) -> Fleet:
             raise entry.error("the fleet file says that it `uses` a meter, and it has none")
     check_outputs(nodes.values(), entries.entries())
     _check_total_power(nodes, entries)
-    return replace(fleet, nodes=with_worths(nodes))
+    return replace(fleet, nodes=with_worths(nodes, bool(fleet.plan)))
 
 
 @collector_paused()
@@ -98,7 +98,7 @@ def _read_fleet(fields: Fields, path: Path | None) -> Fleet:
     links, entries = fields.get("links"), fields.require("nodes", _NODES_ADVICE)
     fields.finish()
 
-    nodes = with_worths(_read_nodes(entries, timing))
+    nodes = with_worths(_read_nodes(entries, timing), bool(plan))
     pairs = _read_links(links, nodes)
     fleet = Fleet(name, unit, method, averaging, timing, brokers, nodes, pairs, path, ntp)
     fleet = replace(fleet, plan=plan)

@@ -12,7 +12,8 @@ from edagent.core.outlook import PLAN_PRICE
 from edagent.device.shape import VALUE_TICKS
 from edagent.device.worth import WHOLE
 from edhost._fleet.devices import bare_devices
-from edhost._fleet.kinds.battery import Battery
+from edhost._fleet.endpoints import Spec, needs
+from edhost._fleet.kinds.battery import GAP, Battery
 from edhost._fleet.kinds.grid import Grid
 from edhost._fleet.kinds.task import Task
 from edhost._fleet.kinds.unit import Unit
@@ -20,7 +21,6 @@ from edhost._fleet.model import Fleet, Node
 from edhost._fleet.quantities import value_ticks
 from edhost._fleet.ticks import MAX_PRICE, power_ticks, price_ticks
 
-_GAP = 1e-6  # between prices that must not tie
 _TASK_WORTH = 10  # times the fleet's dearest price
 
 
@@ -31,6 +31,8 @@ class _Prices:
     sell: float
     cheapest: float
     dearest: float
+    above_sell: float
+    """The least that it pays, of the prices above `sell` if there are any."""
 
     @classmethod
     def of(cls, nodes: Iterable[Node]) -> "_Prices":
@@ -48,18 +50,46 @@ class _Prices:
                 if offer.minimum > 0:  # all that a unit which is on or off has
                     costs.append(offer.cost(offer.maximum) / offer.maximum)
         costs = [cost for cost in costs if cost > 0] or [max(sells) + 1]
-        return cls(max(sells), min(costs), max(costs))
+        above_sell = min((cost for cost in costs if cost > max(sells)), default=min(costs))
+        return cls(max(sells), min(costs), max(costs), above_sell)
 
-    def own_use(self) -> tuple[float, float]:
+    def own_use(self, plans: bool) -> tuple[float, float]:
         """A bid and an ask at which a battery takes only a surplus, and gives only to the site.
 
-        They lie near the price of export, because the price of import is likelier to move.
+        They lie near the price of export, because the price of import is likelier to move. A plan
+        also takes the bid as the worth of what is left at its horizon, so it undercuts every cost.
         """
-        bid = min(self.sell + max(0, self.cheapest - self.sell) / 8, self.cheapest - _GAP)
-        return round(bid, 9), round(max(bid, self.sell) + _GAP, 9)
+        cost = self.cheapest if plans else self.above_sell
+        bid = min(self.sell + max(0, cost - self.sell) / 8, cost - GAP)
+        return round(bid, 9), round(max(bid, self.sell) + GAP, 9)
 
 
-def with_worths(nodes: Mapping[str, Node]) -> dict[str, Node]:
+def followed_grid(nodes: Mapping[str, Node], plans: bool) -> Node | None:
+    """The grid whose `sell`, if that is live, batteries with no prices follow.
+
+    A private battery could not follow it, and would then trade with those that do.
+    """
+    grids = [(node, node.kind) for node in nodes.values() if isinstance(node.kind, Grid)]
+    if plans or len(grids) != 1 or any(node.private for node in nodes.values()):
+        return None
+    node, grid = grids[0]
+    return node if grid.most_export or "export" in grid.live_limits else None
+
+
+def following_sell(battery: Node, grid: Node, source: Spec) -> Node:
+    """A battery that reads the grid's price of export from `source`."""
+    assert isinstance(battery.kind, Battery)
+    assert isinstance(grid.kind, Grid)
+    kind, devices = replace(battery.kind, sell=grid.kind.sell), battery.devices or {}
+    inputs = {**devices.get("inputs", {}), "sell": source}
+    return replace(battery, kind=kind, devices={**devices, **bare_devices(kind), "inputs": inputs})
+
+
+def lacks_prices(node: Node) -> bool:
+    return isinstance(node.kind, Battery) and node.kind.price_empty is None
+
+
+def with_worths(nodes: Mapping[str, Node], plans: bool) -> dict[str, Node]:
     """The nodes, with prices for each battery and task that the file gives none."""
     settled = dict(nodes)
     prices = None
@@ -67,7 +97,7 @@ def with_worths(nodes: Mapping[str, Node]) -> dict[str, Node]:
         kind = node.kind
         if isinstance(kind, Battery) and kind.price_empty is None:
             prices = prices or _Prices.of(nodes.values())
-            kind = replace(kind, own_use=prices.own_use())
+            kind = replace(kind, own_use=prices.own_use(plans))
         elif isinstance(kind, Task):
             prices = prices or _Prices.of(nodes.values())
             usual = round(min(_TASK_WORTH * prices.dearest, MAX_PRICE - 1), 6)
@@ -77,6 +107,11 @@ def with_worths(nodes: Mapping[str, Node]) -> dict[str, Node]:
             continue
         devices = node.devices and {**node.devices, "shape": bare_devices(kind)["shape"]}
         settled[node.id] = replace(node, kind=kind, devices=devices)
+    grid = followed_grid(nodes, plans) if prices else None
+    source = grid and grid.devices and grid.devices["inputs"].get("sell")
+    if grid and source and not needs({"inputs": {"sell": source}}).linux_only:
+        for node in filter(lacks_prices, list(settled.values())):
+            settled[node.id] = following_sell(node, grid, source)
     return settled
 
 
@@ -124,7 +159,7 @@ def describe_plan(fleet: Fleet) -> Iterator[str]:
             yield "Warning: with no battery and no task there is nothing to plan."
     for node in nodes:
         if isinstance(node.kind, Battery) and node.kind.price_empty is None:
-            price = f"{node.kind.own_use[0]:.4g}"
+            price = f"{node.kind.own_use[0]:.4g}" if node.kind.sell is None else "the grid's `sell`"
             yield f"With no plan, a battery with no prices charges below {price} and gives above."
             break
 

@@ -18,6 +18,7 @@ from edhost._fleet.kinds.battery import Battery
 from edhost._fleet.kinds.grid import Grid
 from edhost._fleet.kinds.unit import Unit
 from edhost._fleet.model import Fleet, Node
+from edhost._fleet.plan import followed_grid, following_sell, lacks_prices
 from edhost._fleet.quantities import PRICE, Quantity
 from edhost._fleet.secrets import throwaway
 from edhost._fleet.site import Part, Site
@@ -64,6 +65,10 @@ class Cast:
             part = self._parts.get(node.id, node.part)
             uses = part.uses | node.part.uses | ({"switch"} if self._may_cross(node) else set())
             self._parts[node.id] = replace(part, uses=uses)
+        self._grid = grid = followed_grid(first.nodes, self._plans)
+        sells = grid and values.get((grid.id, "sell"))
+        self.copied = {(node.id, "sell"): sells for node in nodes if sells and lacks_prices(node)}
+        """The grid's price of export, for each battery that follows it."""
         self.site = Site.of(self._parts, self._plans)
         batteries = {node.id: node.kind for node in nodes if isinstance(node.kind, Battery)}
         self._stride_ms = float(step_ms)
@@ -107,6 +112,9 @@ class Cast:
 
     def _wire(self, node: Node, kind: Kind) -> Node:
         node = replace(node, part=self._parts[node.id])
+        if self._grid and (node.id, "sell") in self.copied and lacks_prices(node):
+            node = following_sell(node, self._grid, _input(PRICE))
+            kind = node.kind or kind
         inputs: dict[str, Spec] = dict(node.devices["inputs"]) if node.devices else {}
         names = self._driven(node.id, kind)
         if has_meter(node) and not self._is_foreseen:

@@ -157,7 +157,7 @@ class EventReader:
         added = [(name, peer) for peer in peers if links]
         self.fleet = fleet = replace(
             self.fleet,
-            nodes=_priced(self.fleet.nodes | {name: node}, name),
+            nodes=_priced(self.fleet.nodes | {name: node}, name, self.fleet),
             links=topology.tidy(chain(self.fleet.links, added)),
         )
         self._alive.add(name)
@@ -191,7 +191,7 @@ class EventReader:
         bare = replace(node, fallback=0, devices=None, driver=None)
         changed = with_coefficients(bare, merged.fields(), self.fleet.timing)
         nodes = self.fleet.nodes | {node.id: replace(changed, fallback=node.fallback)}
-        self.fleet = fleet = replace(self.fleet, nodes=_priced(nodes, node.id))
+        self.fleet = fleet = replace(self.fleet, nodes=_priced(nodes, node.id, self.fleet))
         self._changes.append((node.id, settings))
         with_charge = "soc" in given or "kind" in given
         words = f"{node.id} changes {', '.join(_setting(*item) for item in given.items())}"
@@ -296,9 +296,9 @@ class EventReader:
         return name
 
 
-def _priced(nodes: dict[str, Node], node: str) -> dict[str, Node]:
+def _priced(nodes: dict[str, Node], node: str, fleet: Fleet) -> dict[str, Node]:
     """A new battery or task with no prices gets them as one in the fleet file does."""
-    return nodes | {node: with_worths(nodes)[node]}
+    return nodes | {node: with_worths(nodes, bool(fleet.plan))[node]}
 
 
 def _says(nodes: list[str], singular: str, plural: str) -> str:

@@ -84,7 +84,7 @@ def make_script(scenario: Scenario, seed: int) -> Script:
         cues=[Cue(e.time_ms, e.words, partial(e.action, cast), e.is_of_plant) for e in events],
         rows_ms=profile.times_ms if profile else (0,),
         rows_end_ms=profile.end_ms if profile else 0,
-        values=values,
+        values=values | cast.copied,
         foreseen=cast.foreseen(),
         step_ms=scenario.step_ms,
         end_ms=scenario.end_ms,

@@ -5,6 +5,7 @@ import pytest
 import edhost
 from edhost._errors import InputError
 from edhost._fleet.configs import compile_configs, config_digests
+from edhost._fleet.devices import topics_read
 from edhost._fleet.load import parse_fleet, with_private
 from edhost._fleet.plan import describe_plan
 from edhost._fleet.secrets import throwaway
@@ -99,6 +100,21 @@ def test_batteries_with_no_prices_serve_the_site_and_not_each_other(load, grid):
     half = (load - grid) / 2
     assert result.status == "balanced"
     assert result.dispatch == pytest.approx({"grid": grid, "big": half, "small": half, "h": -load})
+
+
+def test_a_night_tariff_below_the_feed_in_tariff_does_not_leave_a_battery_idle():
+    grid = GRID.replace("0.30", '{schedule: {"00:00": 0.07, "06:00": 0.3}}')
+    nodes = BATTERY % ("b", 50) + "  h: {kind: load, power: -2}"
+    assert edhost.simulate(fleet(nodes, grid=grid)).dispatch["b"] == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(
+    ("top", "other", "topics"),
+    [("", "", ["spot"]), ("plan: {}", "", []), ("", "  gas: {private: true}\n", [])],
+)
+def test_a_battery_reads_the_price_of_export_only_where_all_can_and_none_plans(top, other, topics):
+    grid = GRID.replace("0.08", "{topic: spot, fallback: 0.08}")
+    assert topics_read(fleet(BATTERY % ("b", 50) + other, top, grid).nodes["b"]) == topics
 
 
 def test_one_dispatch_shows_a_task_running():

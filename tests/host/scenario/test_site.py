@@ -253,3 +253,15 @@ def test_a_plant_that_makes_no_sense_is_refused(load, text, cause):
     with pytest.raises(InputError, match=r"scenario\.yaml:\d") as refusal:
         load(f"duration: 60\n{text}", SITE + DIESEL, hourly(plant_load=[1, 2]))
     assert cause in str(refusal.value)
+
+
+@pytest.mark.parametrize("is_scheduled", [False, True])
+def test_a_battery_with_no_prices_serves_the_site_whatever_export_pays(run, is_scheduled):
+    fleet = PLAIN + "  cell: {kind: battery, capacity: 100, charge: 5, discharge: 5, soc: 50}"
+    columns = {"pv_available": [3, 3, 0, 0], "grid_buy": [0.2, 0.6, 0.6, 0.2]}
+    if is_scheduled:
+        sell = '{schedule: {"00:00": -0.02, "01:00": 0.4, "03:00": 0.05}}'
+        fleet = fleet.replace("0.08", sell)
+    else:
+        columns["grid_sell"] = [-0.02, 0.4, 0.4, 0.05]
+    assert column(run(fleet=fleet, **columns), "cell") == pytest.approx([-2, -2, 1, 1], abs=1e-3)

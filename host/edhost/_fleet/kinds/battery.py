@@ -6,15 +6,18 @@ With that worth `w` and one-way efficiency `e`, it charges below the price `w e`
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from edhost._fleet.kinds.live import Coordinate, LiveKind, Shape, following, is_input
-from edhost._fleet.quantities import CHARGE, Quantity
+from edhost._fleet.quantities import CHARGE, Quantity, value_ticks
 from edhost._fleet.ticks import MAX_POWER, MAX_PRICE, limits_in_ticks, price_ticks
 from edhost._fleet.values import Fields, Value
 from edsim.offer import Offer, Segment
 
+GAP = 1e-6  # between prices that must not tie
+_TOP_SELL = MAX_PRICE - 1
 _LEAST_TAPER = 0.01  # per cent; steeper, and a tick of charge would be worth real power
 
 
@@ -38,6 +41,8 @@ class Battery(LiveKind):
     """The cost of each kWh that it delivers."""
     own_use: tuple[float, float] = (0.001, 0.002)
     """With no prices, its bid and its ask. The loader sets them from the fleet's prices."""
+    sell: float | None = None
+    """The grid's live price of export, if it bids just above that in place of `own_use`."""
 
     EXAMPLES: ClassVar[list[str]] = [
         "capacity: 120, charge: 25, discharge: 25, efficiency: 90%, reserve: 20%, soc: 65%"
@@ -69,6 +74,13 @@ class Battery(LiveKind):
             raise fields.error(cause, "fallback")
         return battery
 
+    def at(self, readings: Mapping[str, float]) -> "Battery":
+        sell = None if self.sell is None else readings.get("sell", self.sell)
+        return replace(self, soc=readings.get("soc", self.soc), sell=sell)
+
+    def values(self) -> dict[str, int]:
+        return super().values() | ({} if self.sell is None else {"sell": value_ticks(self.sell)})
+
     @property
     def one_way(self) -> float:
         return math.sqrt(self.efficiency / 100)
@@ -80,6 +92,9 @@ class Battery(LiveKind):
 
     def prices(self, fullness: float) -> tuple[float, float]:
         """Its bid and its ask, from 0 at its reserve to 1 when it is full."""
+        if self.sell is not None:
+            sell = min(max(0, self.sell), _TOP_SELL)  # below 0, the sun is curtailed first
+            return sell + GAP, sell + 2 * GAP
         if self.price_empty is None or self.price_full is None:
             return self.own_use
         worth = fullness * self.price_full + (1 - fullness) * self.price_empty
@@ -87,8 +102,13 @@ class Battery(LiveKind):
 
     def shape(self) -> Shape:
         def price(side: int, ticks_above: int) -> Coordinate:
-            ends = (self.reserve, self.prices(0)[side]), (100, self.prices(1)[side])
-            return following("soc", *((x, price_ticks(y) + ticks_above) for x, y in ends))
+            if self.sell is None:
+                name = "soc"
+                ends = [(self.reserve, self.prices(0)[side]), (100, self.prices(1)[side])]
+            else:
+                name = "sell"
+                ends = [(x, replace(self, sell=x).prices(0)[side]) for x in (0, _TOP_SELL)]
+            return following(name, *((x, price_ticks(y) + ticks_above) for x, y in ends))
 
         def taper(stored_power: float) -> float:
             """The per cent of capacity that this power moves within the horizon."""
