@@ -184,6 +184,14 @@ def test_a_hold_a_config_and_an_agent_arrive_and_outlast_a_power_cut(site, monke
     assert site.observer.states["G1"]["firmware"].startswith("new ") == (site.kind != "plain")
 
 
+@on("plain")
+def test_only_a_change_of_the_links_terms_warns_of_a_split(site):
+    site.write(alpha=0.02)
+    assert "is split" not in site.run("provision", "--air", "--dry-run").stderr
+    site.write(switch={})
+    assert site.run("provision", "--air", "--dry-run").stderr.count("is split") == 1
+
+
 @on("esp32")
 def test_a_wrong_wifi_password_is_undone(site):
     secrets = Path("secrets.yaml")

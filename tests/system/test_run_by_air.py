@@ -67,7 +67,9 @@ def test_with_no_broker_and_no_keys_a_hold_outlasts_the_run_and_the_file_is_foll
         assert succeeds("release", "G1") == "G1: released\n"
         assert succeeds("release", "G1") == "G1: was not held\n"
         FILE.write_text(FLEET.replace("alpha: 0.02", "alpha: 0.01"))
-        assert succeeds("provision", "--air").count("up to date") == 3
+        result = edhost("provision", "--air")
+        assert (result.exit_code, result.stdout.count("up to date")) == (0, 3)
+        assert "warning" not in result.stderr
         comes_to(run, G1=45, G2=45, L1=-90)
         assert "applied to G2\n" in run.output
         assert "over: held at 0 kW" in succeeds("logs", "G1", "--once")  # so G1 did not restart
@@ -105,7 +107,32 @@ def test_a_hold_is_checked_and_a_discreet_node_does_not_publish_its_power():
         succeeds("hold", "L1", "-90")
         succeeds("hold", "G2", "12")
         comes_to(run, G1=78, G2=12, L1=-90)
-        assert "  held\n" in succeeds("logs", "G2", "--once")
+        wait_until(lambda: "  held\n" in succeeds("logs", "G2", "--once"), "the hold in the log")
+
+
+def test_inputs_excuse_only_a_hold_that_some_reading_would_allow():
+    FILE.write_text("""\
+nodes:
+  grid: {kind: grid, buy: 0.3, import: 15, meter: {topic: a}}
+  diesel: {kind: generator, alpha: 0, beta: 1, min: 12, max: 40, switch: {}, meter: {topic: b}}
+  engine: {kind: generator, alpha: 0, beta: 1, min: 5, max: {topic: c, max: 30, fallback: 0}}
+  store: {kind: battery, capacity: 60, charge: 10, discharge: 15, soc: {topic: d}}
+  house: {kind: load, power: 8}
+""")
+    with running() as run:
+        wait_until(lambda: "{" in run.output, "a dispatch")
+        for node, power, choices in [
+            ("diesel", "-5", "12 to 40 kW, or at 0"),
+            ("engine", "2", "5 to 30 kW, or at 0"),
+            ("store", "150", "-10 to 15 kW"),
+            ("house", "-3", "-8 kW, or at 0"),
+        ]:
+            result = edhost("hold", node, power)
+            assert result.exit_code == 2, result.output
+            assert f"can be held at {choices}, but not at {power}\n" in result.stderr
+        for node, power in ("engine", "20"), ("store", "-10"):
+            result = edhost("hold", node, power)
+            assert (result.exit_code, "which now allow 0 kW" in result.stderr) == (0, True)
 
 
 def test_what_a_driver_raises_stays_text():

@@ -39,7 +39,7 @@ class Door:
         self.events: list[tuple[int, str]] = []  # no two at one time, so a time is a cursor
         self._most_events = most_events
         self._facts: dict[str, str] = {}
-        self._shown_ms = -1
+        self.shown_ms = node.shown_ms  # until it moves, a device has not shaped the setpoint
         node.attach(self)
 
     def receive(self, topic: str, payload: bytes, retained: bool, now_ms: int) -> None:
@@ -61,8 +61,8 @@ class Door:
 
             self.idle_ms = max(self.idle_ms, now_ms, 1)
             attend(self, now_ms)
-        if node.shown_ms != self._shown_ms:  # a node shows its state whenever it has news
-            self._shown_ms = node.shown_ms
+        if node.shown_ms != self.shown_ms:  # a node shows its state whenever it has news
+            self.shown_ms = node.shown_ms
             self._note_changes(now_ms)
 
     def note(self, words: str, now_ms: int) -> None:

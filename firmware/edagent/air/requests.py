@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from edagent.air.door import Door
+    from edagent.device.device import Device
 
 STALE = "stale"
 FRESH_MS = 30_000
@@ -73,10 +74,11 @@ def _about(door: "Door", room: int) -> "dict[str, Any]":
     node = door.node
     agent, problems = node.agent, node.problems()
     curve = (node.device or agent).curve
+    powers = _powers(node.device) if node.device else [curve.minimum, curve.maximum]
     return {
         "unit": node.config["unit"],
         "limits": [curve.minimum, curve.maximum],
-        "live": bool(node.device and node.device.inputs),
+        "rated": [min(powers), max(powers)],
         "agent": VERSION,
         "reads": door.reads,
         "bytecode": getattr(sys.implementation, "_mpy", 0) & 0xFF,
@@ -90,6 +92,19 @@ def _about(door: "Door", room: int) -> "dict[str, Any]":
         "output": problems.get("output", ""),
         "twin": "twin" in problems,
     }
+
+
+def _powers(device: "Device") -> "list[int]":
+    """Among them are the least and the most that it can ever deliver, whatever its inputs read."""
+    powers = []
+    for _, power in device.spec["shape"]:
+        if isinstance(power, int):
+            powers.append(power)
+        elif power[0] in device.inputs:
+            powers += [corner[1] for corner in power[1]]
+        else:
+            powers += [device.curve.minimum, device.curve.maximum]
+    return powers
 
 
 def _events(door: "Door", after_ms: int, room: int) -> "list[tuple[int, str]]":

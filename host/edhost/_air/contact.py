@@ -25,8 +25,8 @@ _ANSWERS: dict[str, object] = {
     "about": {
         **dict.fromkeys(["agent", "python", "digest", "unit", "undone", "output"], str),
         **dict.fromkeys(["reads", "bytecode", "room"], int),
-        **dict.fromkeys(["slots", "trial", "joined", "twin", "live"], bool),
-        "limits": (int, int),
+        **dict.fromkeys(["slots", "trial", "joined", "twin"], bool),
+        **dict.fromkeys(["limits", "rated"], (int, int)),
     },
     "log": [(int, str)],
     "hold": (bool, str),
@@ -195,7 +195,7 @@ class Contact:
             cause = (
                 "its agent or its config is from before updates over the air, so it needs the "
                 f"cable one last time: `edhost flash {self.node_id}`, then `edhost provision "
-                f"{self.node_id}`"
+                f"{self.node_id}`; for a plain `edagent`, upgrade it and use `provision --out`"
             )
         else:
             cause = (

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from typing import Any
 
-from edagent.core.curve import POWER_TICKS, decimal
+from edagent.core.curve import decimal
 from edhost._air.access import Access
 from edhost._air.contact import Contact, RestartError, SilenceError
 from edhost._boards.board import Say
@@ -29,15 +29,15 @@ def hold(access: Access, node_id: str, power: float, for_s: int | None, say: Say
         about = _ask(contact, "about")
         if about["unit"] != unit:
             raise EdhostError(f"it counts in {about['unit']}, not {unit}: provision it first")
+        low, high = about["rated"]
+        if ticks and not low <= ticks <= high:
+            choices = _span(low, high, unit) + ("" if low <= 0 <= high else ", or at 0")
+            hint = "; consumption is negative" if ticks > 0 and high <= 0 and low < 0 else ""
+            raise InputError(f"{node_id} can be held at {choices}, but not at {power:g}{hint}")
         low, high = about["limits"]
         if ticks and not low <= ticks <= high:
-            limits = f"{low / POWER_TICKS:g} to {high / POWER_TICKS:g} {unit}"
-            hint = "; consumption is negative" if low <= -ticks <= high and ticks > 0 else ""
-            if not about["live"]:
-                raise InputError(
-                    f"{node_id} can be held at {limits}, or at 0, but not at {power:g}{hint}"
-                )
-            say(f"warning: {node_id} keeps within its limits, which are now {limits}{hint}")
+            limits = _span(low, high, unit)
+            say(f"warning: {node_id} keeps within its limits, which now allow {limits}")
         _change_hold(contact, ticks, for_s or 0, public)
     return words
 
@@ -73,6 +73,10 @@ def events(access: Access, node_id: str, *, follow: bool, say: Say) -> Iterator[
                 if not follow:
                     return
                 contact.pause(_FOLLOW_S)
+
+
+def _span(low: int, high: int, unit: str) -> str:
+    return " to ".join(map(decimal, sorted({low, high}))) + f" {unit}"
 
 
 def _change_hold(contact: Contact, ticks: int | None, for_s: int, notice: str) -> bool:

@@ -1,5 +1,6 @@
 """`edhost provision --air` and `edhost flash --air`."""
 
+import threading
 from collections.abc import Sequence
 
 from edhost._air.access import Access
@@ -17,12 +18,18 @@ from edhost._boards.provision import (
     preview,
     with_coefficients,
 )
+from edhost._boards.slot import parse_object
 from edhost._boards.targets import Outcome
 from edhost._errors import EdhostError, InputError
+from edhost._fleet.configs import Config
 from edhost._fleet.memory import check_fit
 from edhost._fleet.model import Fleet, Node
 
 _SHORTEST_TRIAL_S = 2
+_SPLITS = (
+    "warning: a node with this change cannot link up with one without it, so the fleet is split "
+    "until every node has it, and a node that is cut off holds its fallback"
+)
 
 
 def provision_by_air(
@@ -45,6 +52,7 @@ def provision_by_air(
             "one, so whoever has it and hears the broker can read them; the cable or ssh is safe"
         )
     inventory = Inventory(fleet)
+    unwarned = threading.Lock()  # the first thread to take it gives the warning
 
     def job(node: Node, board: AirBoard, act: bool) -> str | None:
         config = configs[node.id]
@@ -61,6 +69,9 @@ def provision_by_air(
         if not force:
             check_fit(fleet, node)
         change = config_change(fleet, node, board.slot, config, " --air")
+        has_new_terms = _terms(parse_object(board.slot.config)) != _terms(config)
+        if has_new_terms and unwarned.acquire(blocking=False):
+            say(_SPLITS)
         if dry_run:
             return preview(board.slot.config, encode(config), node)
         changed = change.hashes != board.slot.hashes
@@ -96,6 +107,11 @@ def flash_by_air(
         return describe_agent_change(board.slot, change)
 
     return rollout.run(access, rollout.select(access, ids, say), job, say)
+
+
+def _terms(config: Config) -> tuple[object, object]:
+    """What the two ends of a link must agree on."""
+    return config.get("unit"), config.get("site", {}).get("terms", config.get("method"))
 
 
 def _trial_s(fleet: Fleet, trial_s: int | None) -> int:

@@ -224,6 +224,8 @@ def _prepare(
         say(f"{'would make' if dry_run else 'made'} the fleet's key in {path}: keep a copy")
         if any(map(Inventory(fleet).config_of, fleet.nodes)):
             say(f"warning: boards already have another key; restore {path}, or provision them all")
+    if not fleet.brokers:
+        say(f"warning: {fleet.path} has no brokers, and an agent does not start without one")
     return secrets, checked_configs(fleet, secrets, nodes, say)
 
 
@@ -234,8 +236,6 @@ def checked_configs(
     if not secrets.wifi and any(is_microcontroller(node.board) for node in nodes):
         path = secrets_path(fleet)
         say(f"warning: {path} has no wifi, so each ESP32's own boot.py must join the network")
-    if not fleet.brokers:
-        say(f"warning: {fleet.path} has no brokers, and an agent does not start without one")
     for broker in fleet.brokers:
         if broker.host in _LOOPBACK and any(node.board for node in nodes):
             say(f"warning: to a board, {broker.host} is that board itself")

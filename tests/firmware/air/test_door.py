@@ -152,6 +152,14 @@ def test_a_hold_outlasts_restarts_and_updates_until_it_is_released(desk):
     assert not is_held(desk)
 
 
+def test_after_a_restart_the_log_shows_no_power_but_the_held_one(desk, monkeypatch):
+    desk.owner.ask(*HOLD)
+    noted = []
+    monkeypatch.setattr(type(desk.door), "note", lambda _door, words, _ms: noted.append(words))
+    desk.start()
+    assert {words.split()[1] for words in noted if words.startswith("setpoint")} == {"7"}
+
+
 def test_with_no_date_a_restart_lengthens_a_hold_a_little_and_never_shortens_it(desk):
     desk.owner.ask("hold", 7 * KW, 1500, NOON, "held")
     desk.wait(1000_000)
