@@ -10,7 +10,7 @@ farm: .venv/.edhost
 	$(BIN)/edhost run -f examples/farm.yaml --plant examples/scenarios/farm-live.yaml
 
 test: .venv/.test
-	$(BIN)/pytest -n 2 --dist worksteal
+	$(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/.lint
 	$(BIN)/ruff check
