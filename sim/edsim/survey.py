@@ -206,6 +206,10 @@ class _SiteGoal(_Goal):
         # With no bus, machines are ideal and the setpoints are all that there is to judge.
         held = {station.id: station.agent.setpoint / POWER_TICKS for station in self._stations}
         powers = plant.powers if plant.formers else held
+        if optimum.status != "balanced" and plant.former in self._offers:
+            # What a grid carries beyond its limit is then the shortage itself, and no error.
+            limited = self._offers[plant.former].limit(powers[plant.former])
+            powers = powers | {plant.former: limited}
         error = max(abs(powers[node] - optimum.dispatch[node]) for node in self._nodes)
         allowed = TOLERANCE + _SITE_TOLERANCE * max(map(abs, plant.powers.values()))
         group = replace(group, max_error=error)

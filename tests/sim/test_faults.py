@@ -66,6 +66,11 @@ def test_the_campaign_finds_no_violation(first):
     assert sum(report.commits for report in reports) > 1000
 
 
+@pytest.mark.parametrize("seed", [3766, 4456], ids=["calmed by waiting", "ends in a shortage"])
+def test_a_rare_site_comes_to_rest(seed):
+    assert run_trial(seed).violation == ""
+
+
 def test_a_node_that_is_cut_off_half_of_the_time_does_not_stall_the_rest():
     """In this seed one message is lost twelve times running if the back-off grows unchecked."""
     report = run_trial(1847)

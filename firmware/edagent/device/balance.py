@@ -146,7 +146,9 @@ class Balance(Meter):
         if self._turns >= _RESTLESS:
             self._patience, self._swings, self._may_be_late = 1, 0, False
         advice = ": if devices or meters are slow, raise timing.settle"
-        device.report("hunting", now_ms < self._hunts_ms and "the fleet is hunting" + advice)
+        # Once it is known, it stands for as long as only waiting keeps the site calm.
+        hunts = now_ms < self._hunts_ms or (self._patience > 1 and "hunting" in device.problems)
+        device.report("hunting", hunts and "the fleet is hunting" + advice)
         if self._patience > 1:
             device.notices["swings"] = "the site swings" + advice
         else:

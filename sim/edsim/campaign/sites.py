@@ -5,6 +5,7 @@ from random import Random
 
 _RECOVERY_SETTLES = 14
 _WINDOW_SETTLES = 10
+_TASK_TIMES_S = 240  # the `min_on` and `min_off` that a task has by default
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class _Draw:
         power = random.choice((10, 15, 25))
         nodes["battery"] = (
             f"kind: battery, capacity: {20 * power}, charge: {power}, discharge: {power}, "
-            f"soc: {draw(20, 90):.0f}{worth}{self._meter('battery', 1)}"
+            f"soc: {draw(20, 90):.0f}{worth}, forms: true{self._meter('battery', 1)}"
         )
         nodes["roof"] = f"kind: solar, max: 30{self._meter('roof', 1)}"
         if random.random() < 0.7:
@@ -100,6 +101,7 @@ class _Draw:
         if self._plans and random.random() < 0.5:
             job = f'energy: {random.choice((5, 15, 25))}, from: "00:00", by: "06:00"'
             nodes["pump"] = f"kind: task, min: 5, max: 5, {job}{self._meter('pump', 0.5)}"
+            self._switch_s += _TASK_TIMES_S
         return nodes
 
     def _meter(self, node: str, chance: float) -> str:
