@@ -1,16 +1,13 @@
-"""What one plan costs the links, and what planning costs a battery's board."""
+"""What one plan costs the links."""
 
 from edagent.core import frame
 from edagent.core.outlook import PLAN
 from edhost._fleet.configs import compile_configs
 from edhost._fleet.load import parse_fleet
 from edhost._fleet.secrets import throwaway
-from tests.rigs import life, sites
 from tests.rigs.planning import HOUR_S, LATENCY_MS, Site
 
 _SIZES = (4, 24), (4, 96), (16, 24), (64, 24), (64, 96)  # nodes and slots
-_DISPATCHES = 30
-_HEAP_BYTES = 300_000  # ample: only what stays alive is counted
 _FLEET = """
 plan: {{horizon: {slots}h}}
 nodes:
@@ -22,16 +19,6 @@ nodes:
 
 def on_the_links() -> dict[str, str]:
     return {f"a plan of {n} nodes and {slots} slots": _one_plan(n, slots) for n, slots in _SIZES}
-
-
-def on_a_board() -> dict[str, float]:
-    entry = sites.BATTERY | sites.SOC | sites.OUTPUT
-    figures = {}
-    for name, plans in ("no plan", False), ("24 slots", True):
-        report = life.live(sites.site(entry, plan=plans), _DISPATCHES, _HEAP_BYTES)
-        key = f"a battery with four links and {name}, live heap on the 32-bit build (kB)"
-        figures[key] = round(max(report.live_bytes) / 1000, 1)
-    return figures
 
 
 def _one_plan(nodes: int, slots: int) -> str:

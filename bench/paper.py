@@ -4,6 +4,7 @@ The paper gives the coefficients of its first study only. The other fleets are `
 with seed 0. For Figure 10 they have 32 links a peer, and one gain at every size.
 """
 
+import re
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -35,7 +36,9 @@ def _accuracy() -> Figures:
             f"{_iterations(result)}, price {result['price']:.4f}, welfare {result['welfare']:.2f}, "
             f"{gap:.4f} kW from the tables, {result['max_error']:.0e} kW from the optimum"
         )
-    return figures
+    default = re.sub(r"(?m)^averaging:.*", "", (_ROOT / "boards.yaml").read_text())
+    result = run_edhost(default, "sim", "--method", "averaging").result
+    return figures | {"29 agents, averaging at its default gain": _iterations(result)}
 
 
 def _size() -> Figures:

@@ -16,7 +16,7 @@ import numpy as np
 
 from bench._controllers import HORIZON, Outcome, by_agents, by_mpc, by_self_consumption
 from bench._diesel import best_schedule
-from bench._plan_costs import on_a_board, on_the_links
+from bench._plan_costs import on_the_links
 from bench._pymgrid import SITES, Battery, Car, Diesel, Site, optimum, read_site
 
 _WEEK = 168
@@ -147,4 +147,4 @@ def measure() -> dict[str, float | int | str]:
     if os.environ.get("PLAN_YEAR"):
         week_s, year_s = (by_agents(_site(0), hours, True).cpu_s for hours in (_WEEK, 364 * 24))
         figures["a year of site 0, and its first week (s)"] = f"{year_s:.0f}, {week_s:.1f}"
-    return figures | on_the_links() | on_a_board()
+    return figures | on_the_links()
