@@ -1,5 +1,6 @@
 """Small fleets with meters and devices, from the text of their nodes."""
 
+from datetime import datetime, timezone
 from pathlib import Path
 
 from edhost._fleet.configs import compile_configs
@@ -18,3 +19,9 @@ def fleet_of(*nodes, head="", directory=Path()):
 
 def configs_of(fleet):
     return with_local_drivers(fleet, compile_configs(fleet, throwaway(1)))
+
+
+def farm_in_the_morning():
+    """The example farm, in a zone where it is about ten now: its tasks then have time to finish."""
+    ahead = (10 - datetime.now(timezone.utc).hour + 11) % 24 - 11
+    return (EXAMPLES / "farm.yaml").read_text().replace("Europe/Berlin", f"Etc/GMT{-ahead:+d}")

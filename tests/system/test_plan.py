@@ -9,13 +9,13 @@ import pytest
 from edhost._fleet.model import Broker
 from tests.rigs.mosquitto import Observer
 from tests.rigs.processes import Process, wait_until
-from tests.rigs.site import EXAMPLES
+from tests.rigs.site import EXAMPLES, farm_in_the_morning
 
 EDHOST = [sys.executable, "-m", "edhost"]
 
 
 def test_the_farms_stores_publish_plans_that_fit_them(tmp_path):
-    farm = (EXAMPLES / "farm.yaml").read_text().replace("settle: 5", "settle: 2")
+    farm = farm_in_the_morning()
     (tmp_path / "boards.yaml").write_text(farm)
     command = [*EDHOST, "run", "--plant", EXAMPLES / "scenarios/farm-live.yaml"]
 

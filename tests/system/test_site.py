@@ -9,7 +9,7 @@ import sys
 from tests.rigs.board import interpreter
 from tests.rigs.live_plant import STEPS, running_farm
 from tests.rigs.processes import Process, wait_until
-from tests.rigs.site import EXAMPLES
+from tests.rigs.site import EXAMPLES, farm_in_the_morning
 
 EDHOST = [sys.executable, "-m", "edhost"]
 
@@ -28,7 +28,7 @@ def test_the_loop_closes_with_agents_on_cpython_and_on_micropython(tmp_path):
 
 def test_the_farm_runs_against_its_plant_and_commands_no_real_device(tmp_path):
     # Nothing listens at this broker, and the run must not want it to.
-    farm = (EXAMPLES / "farm.yaml").read_text().replace("settle: 5", "settle: 2")
+    farm = farm_in_the_morning()
     (tmp_path / "boards.yaml").write_text(farm + "brokers: [mqtt://127.0.0.1:1]\n")
     command = [*EDHOST, "run", "--plant", EXAMPLES / "scenarios/farm-live.yaml"]
 

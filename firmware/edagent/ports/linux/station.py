@@ -60,6 +60,7 @@ class Station:
         name = connection.broker.name
         if connection.problem:
             self.node.notes["broker:" + name] = f"broker {name} {connection.problem}"
+            self.door.shown_ms = -1  # log it now: the next attempt may replace it before any state
         else:
             self.node.notes.pop("broker:" + name, None)
         if connection.up:
